@@ -1,0 +1,63 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+HOST ?= 127.0.0.1
+PORT ?= 8000
+
+# The pins were resolved on Python 3.11. Other versions take the ranges in pyproject.toml.
+PINS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info[:2] == (3, 11)))')
+INSTALL = $(BIN)/python -m pip install --quiet $(PINS)
+
+.PHONY: run test lint format bench figures openapi pins
+
+run: $(VENV)/.run
+	exec $(BIN)/levy-libor serve --host $(HOST) --port $(PORT)
+
+test: $(VENV)/.test
+	$(BIN)/pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+
+format: $(VENV)/.dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: $(VENV)/.dev .venv-peers/.financepy
+	$(BIN)/python -m benchmarks.speed --financepy .venv-peers/bin/python
+
+figures: $(VENV)/.dev
+	$(BIN)/python docs/figures.py
+
+openapi: $(VENV)/.run
+	$(BIN)/python -m app.openapi > docs/openapi.json
+
+pins:
+	rm -rf .venv-pins
+	$(PYTHON) -m venv .venv-pins
+	.venv-pins/bin/python -m pip install --quiet '.[dev]'
+	.venv-pins/bin/python -m pip list --format=freeze --exclude levy-libor --exclude pip \
+		--exclude setuptools > constraints.txt
+	rm -rf .venv-pins
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[$*]'
+	touch $@ $(VENV)/.run
+
+# FinancePy is GPL and tightly pinned, so it never shares an environment with this project.
+.venv-peers/.financepy:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet financepy==1.1.2
+	touch $@
