@@ -1,0 +1,1 @@
+"""Curves, tenors, conventions and implied volatility. Knows nothing of the model."""

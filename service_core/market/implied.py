@@ -1,0 +1,99 @@
+"""Black's and Bachelier's formulas, and the flat volatility that a price implies."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtr
+
+from service_core.arrays import Floats, Indices
+
+Formula = Literal["normal", "black"]
+
+_LOG_VOLATILITY_RANGE = (np.log(1e-12), np.log(1e4))
+_MOST_ITERATIONS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Strips:
+    """Groups of options that share one volatility: a caplet alone, or the caplets of a cap.
+
+    Each array has one entry for each option, and `group` numbers its strip from 0. A sign is +1
+    for a call on the rate, -1 for a put. Only Black's formula reads `shifts`.
+    """
+
+    group: Indices
+    forwards: Floats
+    strikes: Floats
+    signs: Floats
+    annuities: Floats
+    times: Floats
+    shifts: Floats
+
+    def total(self, by_option: Floats) -> Floats:
+        return np.bincount(self.group, by_option).astype(float)
+
+    def intrinsic(self) -> Floats:
+        moneyness = self.signs * (self.forwards - self.strikes)
+        return self.total(self.annuities * np.maximum(moneyness, 0))
+
+    def largest_time_value(self, formula: Formula) -> Floats:
+        """The limit of the time value as the volatility grows; 0 where it has no effect."""
+        if formula == "normal":
+            limits = np.full(len(self.group), np.inf)
+        else:
+            limits = np.maximum(np.minimum(self.forwards, self.strikes) + self.shifts, 0)
+        return self.total(np.where(self.times > 0, self.annuities * limits, 0))
+
+    def time_value(self, formula: Formula, volatilities: Floats) -> tuple[Floats, Floats]:
+        """Each strip's value above intrinsic, and its derivative in the volatility.
+
+        By parity that is the value of the out-of-the-money options, which loses no digits.
+        """
+        root_times = np.sqrt(np.maximum(self.times, 0))
+        deviations = volatilities[self.group] * root_times
+        low = np.minimum(self.forwards, self.strikes)
+        high = np.maximum(self.forwards, self.strikes)
+        live = deviations > 0
+        with np.errstate(all="ignore"):
+            if formula == "normal":
+                distance = (high - low) / deviations
+                slopes = _normal_density(distance)
+                values = deviations * slopes - (high - low) * ndtr(-distance)
+            else:
+                low, high = low + self.shifts, high + self.shifts
+                live &= low > 0
+                d1 = np.log(low / high) / deviations + deviations / 2
+                slopes = low * _normal_density(d1)
+                values = low * ndtr(d1) - high * ndtr(d1 - deviations)
+        return (
+            self.total(np.where(live, self.annuities * values, 0)),
+            self.total(np.where(live, self.annuities * slopes * root_times, 0)),
+        )
+
+    def implied(self, formula: Formula, time_values: Floats) -> Floats:
+        """The volatility that gives each time value, or NaN where none does.
+
+        Newton's method on the logs of both, inside a bracket that falls back on bisection.
+        """
+        exists = (time_values > 0) & (time_values < self.largest_time_value(formula))
+        low, high = (np.full(len(time_values), end) for end in _LOG_VOLATILITY_RANGE)
+        guess = np.full(len(time_values), np.log(0.01 if formula == "normal" else 0.3))
+        miss = np.zeros(len(time_values))
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_ITERATIONS):
+                values, vegas = self.time_value(formula, np.exp(guess))
+                miss = np.where(exists, np.log(np.maximum(values, 0) / time_values), 0)
+                low, high = np.where(miss < 0, guess, low), np.where(miss > 0, guess, high)
+                step = np.where(exists, miss * values / (vegas * np.exp(guess)), 0)
+                proposal = guess - step
+                inside = (proposal >= low) & (proposal <= high)
+                guess = np.where(inside, proposal, (low + high) / 2)
+                if np.all(np.abs(step) < 1e-9):
+                    break
+        return np.where(exists & (np.abs(miss) < 1e-4), np.exp(guess), np.nan)
+
+
+def _normal_density(x: Floats) -> Floats:
+    density: Floats = np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+    return density

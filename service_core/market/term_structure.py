@@ -1,0 +1,60 @@
+"""Today's curves, read at the dates of a tenor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service_core.arrays import Floats
+from service_core.errors import InputError, within
+from service_core.market.curve import Curve
+from service_core.market.tenor import Tenor
+
+
+@dataclass(frozen=True)
+class Market:
+    """`forward_curve` projects the rates; without one, the discount curve does."""
+
+    discount_curve: Curve
+    forward_curve: Curve | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class TermStructure:
+    """`discounts` has one entry for each tenor date; the other arrays have one for each rate.
+
+    `spreads[i] = (1 + accruals[i] forwards[i]) discounts[i + 1] / discounts[i]` is the constant
+    ratio of projected to discounting growth, 1 on a single curve. The forward of a rate that
+    fixed before today is its fixing, or NaN where none was given.
+    """
+
+    tenor: Tenor
+    accruals: Floats
+    discounts: Floats
+    forwards: Floats
+    spreads: Floats
+
+    @classmethod
+    def read(cls, market: Market, tenor: Tenor) -> "TermStructure":
+        times, accruals = np.array(tenor.times), np.array(tenor.accruals)
+        discounts = _discounts(market.discount_curve, "discount_curve", times)
+        projections = discounts
+        if market.forward_curve is not None:
+            projections = _discounts(market.forward_curve, "forward_curve", times)
+        forwards = (projections[:-1] / projections[1:] - 1) / accruals
+        forwards[np.array(tenor.fixing_times) < 0] = np.nan
+        for index, rate in tenor.fixings.items():
+            forwards[index] = rate
+        spreads = (1 + accruals * forwards) * discounts[1:] / discounts[:-1]
+        return cls(tenor, accruals, discounts, forwards, spreads)
+
+
+def _discounts(curve: Curve, name: str, times: Floats) -> Floats:
+    with within("market", name), np.errstate(over="ignore"):
+        discounts = curve.discount(times)
+        if not np.all((discounts > 1e-100) & (discounts < 1e100)):
+            raise InputError(
+                "Carried on to the end of the tenor, the curve's last forward rate gives absurd "
+                "discount factors; check its last two pillars, or add a later one.",
+                ("extrapolate",),
+            )
+    return discounts
