@@ -1,0 +1,1 @@
+"""Drivers, volatilities and the drift. Knows nothing of products."""

@@ -1,0 +1,1 @@
+"""The Lévy processes that move the rates, one to a file."""

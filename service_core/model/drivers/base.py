@@ -1,0 +1,98 @@
+"""What the model needs to know of a Lévy process."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Self, TypeVar
+
+import numpy as np
+
+from service_core.arrays import Complexes, Floats
+
+Argument = TypeVar("Argument", Floats, Complexes)
+
+# Parameters stay within these, so that their fourth powers are ordinary floats.
+SMALLEST = 1e-8
+LARGEST = 1e8
+# A calibration cannot leave a parameter of exactly zero, so it starts here instead.
+_SMALLEST_START = 1e-3
+
+
+class Driver(ABC):
+    """A Lévy process `H` with mean zero and `E[exp(u H_t)] = exp(t κ(u))`, where
+
+        κ(u) = c u²/2 + ∫ (exp(u x) - 1 - u x) F(dx)
+
+    κ is `cumulant`, finite on `domain`; c is `gaussian_variance`; F is `jump_measure`.
+    """
+
+    @abstractmethod
+    def cumulant(self, u: Argument) -> Argument:
+        """κ at real or complex points whose real part is inside the domain."""
+
+    @property
+    @abstractmethod
+    def variance(self) -> float:
+        """The variance of `H_1`."""
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @property
+    def gaussian_variance(self) -> float:
+        return 0.0
+
+    def log_envelope(self, frequencies: Floats) -> Floats:
+        """A bound on `Re κ(i u)` that falls as `|u|` grows. For most drivers that is itself."""
+        return self.cumulant(1j * frequencies).real
+
+    @abstractmethod
+    def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
+        """Nodes and log-masses of a fine discretisation of `x² F(dx)`.
+
+        It integrates `exp(u x)` to near machine precision for `|u| <= reach` inside the domain.
+        """
+
+    @abstractmethod
+    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+        """Exact draws of `H_time` under the measure with density `exp(tilt H - time κ(tilt))`.
+
+        `tilt` has one entry for each draw, or one for all.
+        """
+
+    @abstractmethod
+    def scaled(self, factor: float) -> Self:
+        """The driver of `factor * H`, for a positive factor."""
+
+    @abstractmethod
+    def coordinates(self) -> list[float]:
+        """The parameters as unconstrained numbers of order one, for calibration."""
+
+    @abstractmethod
+    def at_coordinates(self, values: list[float]) -> Self:
+        """The inverse of `coordinates`."""
+
+    def remedy(self) -> str:
+        """What widens the domain."""
+        return "thin the driver's tails"
+
+
+def log_coordinate(value: float) -> float:
+    return math.log(value if value > 0 else _SMALLEST_START)
+
+
+def half_line(decay: float, log_density: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """Discretise a density on x > 0 that falls like `exp(-decay x)`, by the exp-sinh rule."""
+    step = 0.1
+    t = np.arange(-3.6, 9.3, step)
+    nodes = np.exp(t - np.exp(-t)) / decay
+    return nodes, log_density(nodes) + np.log(step * nodes * (1 + np.exp(-t)))
+
+
+def both_sides(down: tuple[Floats, Floats], up: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """Join the measures of the negative jumps (by their sizes) and the positive ones."""
+    return np.concatenate([-down[0], up[0]]), np.concatenate([down[1], up[1]])
+
+
+NO_JUMPS: tuple[Floats, Floats] = (np.empty(0), np.empty(0))

@@ -1,0 +1,49 @@
+"""Brownian motion: the lognormal market model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from service_core.arrays import Floats
+from service_core.checks import check_between
+from service_core.model.drivers.base import LARGEST, NO_JUMPS, Argument, Driver, log_coordinate
+
+
+@dataclass(frozen=True)
+class Brownian(Driver):
+    """κ(u) = sigma² u² / 2."""
+
+    sigma: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_between("sigma", self.sigma, 0, LARGEST)
+
+    def cumulant(self, u: Argument) -> Argument:
+        return self.variance / 2 * u * u
+
+    @property
+    def variance(self) -> float:
+        return self.sigma**2
+
+    @property
+    def gaussian_variance(self) -> float:
+        return self.variance
+
+    def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
+        return NO_JUMPS
+
+    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+        draws = random.standard_normal(size)
+        draws *= self.sigma * math.sqrt(time)
+        draws += self.variance * time * tilt
+        return draws
+
+    def scaled(self, factor: float) -> "Brownian":
+        return Brownian(self.sigma * factor)
+
+    def coordinates(self) -> list[float]:
+        return [log_coordinate(self.sigma)]
+
+    def at_coordinates(self, values: list[float]) -> "Brownian":
+        return Brownian(math.exp(values[0]))

@@ -1,0 +1,101 @@
+"""Brownian motion with exponential jumps up and down."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from service_core.arrays import Floats
+from service_core.checks import check_between
+from service_core.model.drivers.base import (
+    LARGEST,
+    SMALLEST,
+    Argument,
+    Driver,
+    half_line,
+    log_coordinate,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kou(Driver):
+    """κ(u) = sigma² u²/2 + intensity u² (p / (η⁺ (η⁺ - u)) + (1 - p) / (η⁻ (η⁻ + u)))."""
+
+    sigma: float
+    intensity: float
+    p_up: float
+    eta_up: float
+    eta_down: float
+
+    def __post_init__(self) -> None:
+        check_between("sigma", self.sigma, 0, LARGEST)
+        check_between("intensity", self.intensity, 0, LARGEST)
+        check_between("p_up", self.p_up, 0, 1)
+        check_between("eta_up", self.eta_up, SMALLEST, LARGEST)
+        check_between("eta_down", self.eta_down, SMALLEST, LARGEST)
+
+    @property
+    def _sides(self) -> list[tuple[float, float]]:
+        """The intensity and the signed rate of each direction that has jumps."""
+        sides = [(self.p_up, self.eta_up), (1 - self.p_up, -self.eta_down)]
+        return [(self.intensity * p, eta) for p, eta in sides if self.intensity * p > 0]
+
+    def cumulant(self, u: Argument) -> Argument:
+        value = self.sigma**2 / 2 * u * u
+        for intensity, eta in self._sides:
+            value = value + intensity / eta * u * u / (eta - u)
+        return value
+
+    @property
+    def variance(self) -> float:
+        return self.sigma**2 + sum(2 * intensity / eta**2 for intensity, eta in self._sides)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        rates = [eta for _, eta in self._sides]
+        return (
+            max((eta for eta in rates if eta < 0), default=-math.inf),
+            min((eta for eta in rates if eta > 0), default=math.inf),
+        )
+
+    @property
+    def gaussian_variance(self) -> float:
+        return self.sigma**2
+
+    def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
+        sizes, log_masses = half_line(1.0, lambda x: 2 * np.log(x) - x)
+        sides = self._sides
+        return (
+            np.ravel([sizes / eta for _, eta in sides]),
+            np.ravel([log_masses + math.log(rate) - math.log(eta**2) for rate, eta in sides]),
+        )
+
+    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+        draws = random.standard_normal(size)
+        draws *= self.sigma * math.sqrt(time)
+        draws += self.sigma**2 * time * tilt
+        for intensity, eta in self._sides:
+            count = random.poisson(intensity * time * eta / (eta - tilt), size)
+            draws += random.standard_gamma(count) / (eta - tilt) - intensity * time / eta
+        return draws
+
+    def scaled(self, factor: float) -> "Kou":
+        return replace(
+            self,
+            sigma=self.sigma * factor,
+            eta_up=self.eta_up / factor,
+            eta_down=self.eta_down / factor,
+        )
+
+    def coordinates(self) -> list[float]:
+        positive = (self.sigma, self.intensity, self.eta_up, self.eta_down)
+        return [*map(log_coordinate, positive), float(logit(min(max(self.p_up, 1e-3), 1 - 1e-3)))]
+
+    def at_coordinates(self, values: list[float]) -> "Kou":
+        sigma, intensity, eta_up, eta_down = map(math.exp, values[:4])
+        p_up = float(expit(values[4]))
+        return Kou(sigma=sigma, intensity=intensity, p_up=p_up, eta_up=eta_up, eta_down=eta_down)
+
+    def remedy(self) -> str:
+        return "raise eta_up or eta_down (and intensity with it, to keep the variance)"

@@ -1,0 +1,109 @@
+"""The normal inverse Gaussian process: the paper's driver."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import k1e
+
+from service_core.arrays import Floats
+from service_core.checks import check_between
+from service_core.errors import InputError
+from service_core.model.drivers.base import (
+    LARGEST,
+    SMALLEST,
+    Argument,
+    Driver,
+    both_sides,
+    half_line,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NIG(Driver):
+    """κ(u) = delta (γ - √(alpha² - (beta + u)²) - beta u / γ), with γ = √(alpha² - beta²)."""
+
+    alpha: float
+    beta: float = 0.0
+    delta: float
+
+    def __post_init__(self) -> None:
+        check_between("alpha", self.alpha, SMALLEST, LARGEST)
+        check_between("delta", self.delta, SMALLEST, LARGEST)
+        if not abs(self.beta) < self.alpha:
+            raise InputError(
+                f"beta is {self.beta:g}, but its size must be below alpha, {self.alpha:g}; "
+                "reduce beta or raise alpha.",
+                ("beta",),
+            )
+
+    @property
+    def _gamma(self) -> float:
+        return math.sqrt((self.alpha - self.beta) * (self.alpha + self.beta))
+
+    def cumulant(self, u: Argument) -> Argument:
+        # The difference of the two roots, written as a ratio so that a large alpha loses nothing.
+        root = np.sqrt(self.alpha**2 - (self.beta + u) ** 2)
+        slope = (2 * self.beta + u) / (self._gamma + root) - self.beta / self._gamma
+        value: Argument = self.delta * u * slope
+        return value
+
+    @property
+    def variance(self) -> float:
+        return self.delta * self.alpha**2 / self._gamma**3
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return -self.alpha - self.beta, self.alpha - self.beta
+
+    def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
+        def side(decay: float) -> tuple[Floats, Floats]:
+            scale = self.delta * self.alpha / math.pi
+            return half_line(decay, lambda x: np.log(scale * x * k1e(self.alpha * x)) - decay * x)
+
+        return both_sides(side(self.alpha + self.beta), side(self.alpha - self.beta))
+
+    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+        beta = self.beta + tilt
+        gamma = np.sqrt(self.alpha**2 - beta * beta)
+        scale = self.delta * time
+        clock = _inverse_gaussian(random, scale * gamma, size)
+        clock *= scale / gamma
+        draws = random.standard_normal(size)
+        draws *= np.sqrt(clock)
+        clock *= beta
+        draws += clock
+        draws -= scale * self.beta / self._gamma
+        return draws
+
+    def scaled(self, factor: float) -> "NIG":
+        return NIG(alpha=self.alpha / factor, beta=self.beta / factor, delta=self.delta * factor)
+
+    def coordinates(self) -> list[float]:
+        low, high = self.domain
+        return [math.log(-low), math.log(high), math.log(self.variance) / 2]
+
+    def at_coordinates(self, values: list[float]) -> "NIG":
+        down, up, deviation = map(math.exp, values)
+        alpha = (down + up) / 2
+        delta = deviation**2 * math.sqrt(down * up) ** 3 / alpha**2
+        return NIG(alpha=alpha, beta=(down - up) / 2, delta=delta)
+
+    def remedy(self) -> str:
+        return "raise alpha (and delta with it, to keep the variance)"
+
+
+def _inverse_gaussian(random: np.random.Generator, shape: Floats, size: int) -> Floats:
+    """Draws of mean 1, by the method of Michael, Schucany and Haas.
+
+    Its two roots are r and 1/r. Deriving the small one from the large one keeps it positive,
+    where `Generator.wald` can return zero.
+    """
+    y = random.standard_normal(size)
+    y *= y
+    y /= 2 * shape
+    half_gap = np.sqrt(y * (y + 2))
+    large = 1 + y + half_gap
+    half_gap *= random.random(size) * (1 + large) < 1
+    draws: Floats = 1 / large + 2 * half_gap
+    return draws

@@ -1,0 +1,77 @@
+"""Brownian motion with drift, on a gamma clock."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log1p
+
+from service_core.arrays import Floats
+from service_core.checks import check_between
+from service_core.model.drivers.base import (
+    LARGEST,
+    SMALLEST,
+    Argument,
+    Driver,
+    both_sides,
+    half_line,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VarianceGamma(Driver):
+    """κ(u) = -log(1 - theta nu u - sigma² nu u²/2) / nu - theta u."""
+
+    sigma: float
+    nu: float
+    theta: float
+
+    def __post_init__(self) -> None:
+        check_between("sigma", self.sigma, SMALLEST, LARGEST)
+        check_between("nu", self.nu, SMALLEST, LARGEST)
+        check_between("theta", self.theta, -LARGEST, LARGEST)
+
+    def _clock_exponent(self, u: Argument) -> Argument:
+        return self.nu * u * (self.theta + self.sigma**2 / 2 * u)
+
+    def cumulant(self, u: Argument) -> Argument:
+        # scipy's log1p keeps its precision for complex arguments; numpy's does not.
+        value: Argument = -log1p(-self._clock_exponent(u)) / self.nu - self.theta * u
+        return value
+
+    @property
+    def variance(self) -> float:
+        return self.sigma**2 + self.nu * self.theta**2
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        spread = math.sqrt(self.theta**2 + 2 * self.sigma**2 / self.nu) + abs(self.theta)
+        near, far = 2 / (self.nu * spread), spread / self.sigma**2
+        return (-far, near) if self.theta >= 0 else (-near, far)
+
+    def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
+        def side(decay: float) -> tuple[Floats, Floats]:
+            return half_line(decay, lambda x: np.log(x / self.nu) - decay * x)
+
+        low, high = self.domain
+        return both_sides(side(-low), side(high))
+
+    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+        clock = random.standard_gamma(time / self.nu, size)
+        clock *= self.nu / (1 - self._clock_exponent(tilt))
+        draws = random.standard_normal(size)
+        draws *= self.sigma * np.sqrt(clock)
+        draws += (self.theta + self.sigma**2 * tilt) * clock - self.theta * time
+        return draws
+
+    def scaled(self, factor: float) -> "VarianceGamma":
+        return replace(self, sigma=self.sigma * factor, theta=self.theta * factor)
+
+    def coordinates(self) -> list[float]:
+        return [math.log(self.sigma), math.log(self.nu), self.theta]
+
+    def at_coordinates(self, values: list[float]) -> "VarianceGamma":
+        return VarianceGamma(sigma=math.exp(values[0]), nu=math.exp(values[1]), theta=values[2])
+
+    def remedy(self) -> str:
+        return "lower nu"

@@ -1,0 +1,192 @@
+"""The Lévy LIBOR model: which process moves which rate, and whether that is a model at all."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from service_core.arrays import Floats
+from service_core.checks import TIME_TOLERANCE, per_cent_error
+from service_core.errors import InputError, within
+from service_core.market.tenor import Tenor
+from service_core.market.term_structure import Market, TermStructure
+from service_core.model.drivers.base import Driver
+from service_core.model.drivers.piecewise import PiecewiseDriver
+from service_core.model.volatility import Volatility
+
+# Yearly standard deviations of a log-rate. Above the first, a value is taken for per cent; so is
+# a value that looks like per cent in itself and moves the rate by more than the second.
+_ABSURD_DEVIATION = 5.0
+_SUSPECT_DEVIATION = 1.0
+
+
+@dataclass(frozen=True)
+class Factor:
+    driver: Driver | PiecewiseDriver
+    volatility: Volatility
+
+    @property
+    def regimes(self) -> PiecewiseDriver:
+        driver = self.driver
+        return driver if isinstance(driver, PiecewiseDriver) else PiecewiseDriver((), (driver,))
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The model's coefficients on the spans of time in which none of them changes.
+
+    Span `g` runs from `edges[g]` to `edges[g + 1]`, moves the last `live[g]` rates, and has
+    `drivers[g][factor]` and `loadings[g, rate, factor]`, which are 0 for a rate that has fixed.
+    """
+
+    edges: Floats
+    live: tuple[int, ...]
+    drivers: tuple[tuple[Driver, ...], ...]
+    loadings: Floats
+
+    @classmethod
+    def of(cls, tenor: Tenor, factors: Sequence[Factor]) -> "Timeline":
+        fixings = np.array(tenor.fixing_times)
+        edges = [0.0, *tenor.fixing_times[tenor.first_live :]]
+        for factor in factors:
+            for time in (*factor.regimes.breaks, *factor.volatility.breakpoints):
+                if time < fixings[-1] and np.abs(np.subtract(edges, time)).min() > TIME_TOLERANCE:
+                    edges.append(time)
+        sorted_edges = np.sort(edges)
+        middles = (sorted_edges[:-1] + sorted_edges[1:]) / 2
+        moving = fixings > middles[:, None]
+        tables = []
+        for index, factor in enumerate(factors):
+            with within("model", "factors", index, "volatility"), np.errstate(over="ignore"):
+                tables.append(np.where(moving, factor.volatility.table(tenor, middles), 0.0))
+        regimes = [factor.regimes for factor in factors]
+        drivers = tuple(tuple(regime.at(time) for regime in regimes) for time in middles)
+        return cls(sorted_edges, tuple(moving.sum(1).tolist()), drivers, np.stack(tables, axis=-1))
+
+    @property
+    def durations(self) -> Floats:
+        return np.diff(self.edges)
+
+    @property
+    def variances(self) -> Floats:
+        """Each driver's variance over each span, as [span, factor]."""
+        rates = np.array([[driver.variance for driver in row] for row in self.drivers])
+        return rates.reshape(self.loadings.shape[::2]) * self.durations[:, None]
+
+    def exposures(self) -> Floats:
+        """The sums of the negative and of the positive volatilities, as [span, factor, side]."""
+        sides = np.minimum(self.loadings, 0), np.maximum(self.loadings, 0)
+        return np.stack([side.sum(axis=1) for side in sides], axis=-1)
+
+    def limits(self) -> Floats:
+        """The drivers' domains, in the shape of `exposures`."""
+        domains = np.array([[driver.domain for driver in row] for row in self.drivers])
+        return domains.reshape(*self.loadings.shape[::2], 2)
+
+
+@dataclass(frozen=True)
+class LiborModel:
+    """`d log(L_i + shift) = b_i dt + Σ_factors λ_i(t) dH` under the terminal measure.
+
+    The factors are independent. The drift `b` is whatever leaves no arbitrage.
+    """
+
+    market: Market
+    tenor: Tenor
+    factors: Sequence[Factor]
+    shift: float = 0.0
+    term_structure: TermStructure = field(init=False, repr=False, compare=False)
+    timeline: Timeline = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "factors", tuple(self.factors))
+        if not self.factors:
+            raise InputError("The model has no factor; give at least one.", ("model", "factors"))
+        object.__setattr__(self, "term_structure", TermStructure.read(self.market, self.tenor))
+        object.__setattr__(self, "timeline", Timeline.of(self.tenor, self.factors))
+        self._check_shift()
+        self._check_scale()
+        self._check_moments()
+
+    @property
+    def moment_margin(self) -> float | None:
+        """The least distance from a sum of live volatilities to its driver's limit, if any."""
+        exposures, limits = self.timeline.exposures(), self.timeline.limits()
+        margin = float(np.abs(limits - exposures).min(initial=math.inf))
+        return margin if math.isfinite(margin) else None
+
+    def weights(self, multiple: Floats | float = 1.0, first: int = 0) -> Floats:
+        """The drift's `w` for the rates from `first` on, at a multiple of today's shifted rates."""
+        accruals = self.term_structure.accruals[first:]
+        levels = multiple * accruals * (self.term_structure.forwards[first:] + self.shift)
+        weights: Floats = levels / (levels + 1 - accruals * self.shift)
+        return weights
+
+    def _check_shift(self) -> None:
+        loc = ("model", "shift")
+        if not abs(self.shift) <= 1:
+            raise per_cent_error("A shift of", self.shift, *loc)
+        first = self.tenor.first_live
+        forwards = self.term_structure.forwards[first:]
+        if len(forwards) == 0:
+            return
+        if forwards.min() + self.shift <= 0:
+            rate = first + int(forwards.argmin())
+            raise InputError(
+                f"The forward from {self.tenor.label(rate)} to {self.tenor.label(rate + 1)} is "
+                f"{forwards.min():.6g}, and forward + shift must be positive. Set shift above "
+                f"{0 - forwards.min():.6g}, with room for rates to fall, or check the curve.",
+                loc,
+                "forward_not_positive",
+            )
+        longest = max(self.tenor.accruals[first:])
+        if self.shift * longest >= 1:
+            raise InputError(
+                f"A shift of {self.shift:g} lets a period that accrues {longest:g} lose its whole "
+                f"principal; keep the shift below {1 / longest:.6g}.",
+                loc,
+            )
+
+    def _check_scale(self) -> None:
+        timeline = self.timeline
+        sizes = np.abs(timeline.loadings)
+        with np.errstate(all="ignore"):
+            deviations = sizes * np.sqrt(timeline.variances / timeline.durations[:, None])[:, None]
+        absurd = ~(deviations <= _ABSURD_DEVIATION) | (sizes > 1e9)
+        absurd |= (sizes >= _ABSURD_DEVIATION) & (deviations > _SUSPECT_DEVIATION)
+        if not absurd.any():
+            return
+        span, rate, factor = np.argwhere(absurd)[0].tolist()
+        value = float(timeline.loadings[span, rate, factor])
+        loc = ("model", "factors", factor)
+        if abs(value) < _SUSPECT_DEVIATION:
+            deviation = math.sqrt(timeline.drivers[span][factor].variance)
+            raise InputError(
+                f"The driver's standard deviation is {deviation:.4g} a year, so a volatility of "
+                f"{value:g} moves the rate by {abs(value) * deviation:.0%} a year. Were its "
+                "parameters given in per cent? Scale the driver to a variance near 1.",
+                (*loc, "driver"),
+                "per_cent",
+            )
+        middle = float(timeline.edges[span : span + 2].mean())
+        entry = self.factors[factor].volatility.field(middle, rate)
+        raise per_cent_error("A volatility of", value, *loc, "volatility", *entry)
+
+    def _check_moments(self) -> None:
+        exposures, limits = self.timeline.exposures(), self.timeline.limits()
+        # A sum that equals its limit on paper must not pass through the luck of round-off.
+        used = exposures / limits
+        if used.max(initial=0) < 1 - 1e-12:
+            return
+        span, factor, side = map(int, np.unravel_index(used.argmax(), used.shape))
+        edges = self.timeline.edges
+        raise InputError(
+            f"From {edges[span]:.6g} to {edges[span + 1]:.6g} years the "
+            f"{('negative', 'positive')[side]} volatilities of the live rates add up to "
+            f"{exposures[span, factor, side]:.6g}, but the driver has exponential moments only "
+            f"inside its limit of {limits[span, factor, side]:.6g}. Lower the volatilities, use "
+            f"fewer rates, or {self.timeline.drivers[span][factor].remedy()}.",
+            ("model", "factors", factor, "volatility"),
+            "moment_bound",
+        )

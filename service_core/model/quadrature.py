@@ -1,0 +1,71 @@
+"""Gauss rules for a driver's jumps."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from service_core.arrays import Floats
+from service_core.model.drivers.base import Driver
+
+MOST_NODES = 40
+# In standard deviations of the driver. Dividing by a smaller node would only amplify round-off.
+_NEGLIGIBLE_JUMP = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class JumpRule:
+    """A stand-in for a driver: a Brownian part, and jumps of a few `sizes` at `intensities`."""
+
+    gaussian_variance: float
+    sizes: Floats
+    intensities: Floats
+
+
+@lru_cache(maxsize=2048)
+def gauss_rule(driver: Driver, nodes: int) -> JumpRule:
+    """The Gauss rule of `x² F(dx)`. It shares the cumulants up to order `2 nodes + 1`."""
+    mass, diagonal, beside = _jacobi_matrix(driver)
+    nodes = min(nodes, len(diagonal))
+    if nodes == 0:
+        return JumpRule(driver.gaussian_variance + mass, np.empty(0), np.empty(0))
+    sizes = eigh_tridiagonal(diagonal[:nodes], beside[: nodes - 1], eigvals_only=True)
+    # Christoffel's formula gives the tiny weights of far nodes to full relative precision.
+    before, current, squares = np.zeros(nodes), np.ones(nodes), np.ones(nodes)
+    for degree in range(nodes - 1):
+        following = (sizes - diagonal[degree]) * current - beside[degree - 1] * before
+        before, current = current, following / beside[degree]
+        squares += current**2
+    weights = mass / squares
+    jumps = np.abs(sizes) > _NEGLIGIBLE_JUMP * math.sqrt(driver.variance)
+    return JumpRule(
+        driver.gaussian_variance + float(weights[~jumps].sum()),
+        sizes[jumps],
+        weights[jumps] / sizes[jumps] ** 2,
+    )
+
+
+@lru_cache(maxsize=256)
+def _jacobi_matrix(driver: Driver) -> tuple[float, Floats, Floats]:
+    """The measure's mass and its recurrence, by Lanczos: moment matrices are ill-conditioned."""
+    points, log_masses = driver.jump_measure(0.0)
+    vector = np.exp(log_masses / 2)
+    mass = float(vector @ vector)
+    if mass == 0:
+        return 0.0, np.empty(0), np.empty(0)
+    basis = np.zeros((MOST_NODES + 1, len(points)))
+    basis[0] = vector / math.sqrt(mass)
+    scale = float(np.linalg.norm(points * basis[0]))
+    diagonal, beside = [], []
+    for degree in range(MOST_NODES):
+        vector = points * basis[degree]
+        diagonal.append(float(vector @ basis[degree]))
+        for _ in range(2):
+            vector -= (basis[: degree + 1] @ vector) @ basis[: degree + 1]
+        beside.append(float(np.linalg.norm(vector)))
+        if beside[-1] <= 1e-7 * scale:
+            break
+        basis[degree + 1] = vector / beside[-1]
+    return mass, np.array(diagonal), np.array(beside)
