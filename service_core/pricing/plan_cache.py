@@ -1,0 +1,34 @@
+"""Keeps the plans of recent requests, since risk systems repeat a model many times."""
+
+import hashlib
+import pickle
+import threading
+from collections import OrderedDict
+
+from service_core.execution import Executor, run_one
+from service_core.pricing.plan import Plan, Task, make_plan
+
+_MOST_BYTES = 32 << 20
+_MOST_PLANS = 64
+
+_plans: OrderedDict[bytes, tuple[Plan, int]] = OrderedDict()
+_lock = threading.Lock()
+
+
+def plan_for(task: Task, executor: Executor) -> Plan:
+    key = hashlib.sha256(pickle.dumps(task)).digest()
+    with _lock:
+        if key in _plans:
+            _plans.move_to_end(key)
+            return _plans[key][0]
+    plan, size = run_one(executor, _make_and_measure, task, None)
+    with _lock:
+        _plans[key] = plan, size
+        while len(_plans) > _MOST_PLANS or sum(n for _, n in _plans.values()) > _MOST_BYTES:
+            _plans.popitem(last=False)
+    return plan
+
+
+def _make_and_measure(task: Task, _: None) -> tuple[Plan, int]:
+    plan = make_plan(task)
+    return plan, len(pickle.dumps(plan))

@@ -1,0 +1,225 @@
+"""Says when a number should not be trusted."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from service_core.errors import Notice
+from service_core.model.drift import TARGET_ERROR
+from service_core.model.libor import LiborModel
+from service_core.pricing.plan import Plan
+from service_core.pricing.results import Diagnostics, MartingaleMiss
+from service_core.pricing.settings import Simulation
+from service_core.pricing.table import Table
+from service_core.products.instruments import Product
+
+# Errors below 0.0001 bp, and misses of the curve below 0.001 bp, are not worth a warning.
+_NEGLIGIBLE = 1e-8
+_NEGLIGIBLE_MISS = 1e-7
+# So many standard errors that noise alone will not reach it among thousands of products.
+_SIGNIFICANT = 4.5
+_FEWEST_EFFECTIVE_PATHS = 30
+_LARGEST_PEAK_SHARE = 0.2
+_FAR_FROM_FULL = 0.02
+# No option on a notional of 1 is worth this; an approximation that says so has exploded.
+_ABSURD_PRICE = 1e3
+_SUSPECT_FORWARD = 0.3
+
+
+def model_notices(model: LiborModel) -> Iterator[Notice]:
+    forwards = model.term_structure.forwards[model.tenor.first_live :]
+    if len(forwards) and np.abs(forwards).max() > _SUSPECT_FORWARD:
+        rate = model.tenor.first_live + int(np.abs(forwards).argmax())
+        yield Notice(
+            "high_rates",
+            f"The forward from {model.tenor.label(rate)} is {model.term_structure.forwards[rate]:.1%}"
+            ". If that is not meant, check that the curve is in decimals, not per cent.",
+            ("market",),
+        )
+
+
+def run_notices(
+    plan: Plan, simulation: Simulation, misses: Sequence[MartingaleMiss]
+) -> Iterator[Notice]:
+    """`misses` are those of the most exact scheme, at each expiry."""
+    failed = [m for m in misses if abs(m.value) > max(_SIGNIFICANT * m.std_error, _NEGLIGIBLE_MISS)]
+    if failed:
+        miss = max(failed, key=lambda m: abs(m.value))
+        scheme = simulation.ranked_schemes[0]
+        remedy = "lower max_step" if scheme == "full" else "use the full scheme"
+        if not simulation.variance_reduction:
+            remedy = f"turn variance_reduction on, or {remedy}"
+        yield Notice(
+            "martingale_failed",
+            f"The {scheme} scheme misses the curve by {miss.value * 1e4:.3g} ± "
+            f"{miss.std_error * 1e4:.2g} bp on a zero-strike caplet at {miss.expiry:.6g} years, so "
+            f"other prices may be off by as much; {remedy}.",
+        )
+    if plan.heavy and not simulation.variance_reduction:
+        yield Notice(
+            "heavy_tails",
+            "In this model a few rare paths carry the weight, so plain Monte Carlo gives low "
+            "prices with error bars that hide it; turn variance_reduction on.",
+            ("simulation", "variance_reduction"),
+        )
+
+
+def target_notice(simulation: Simulation, worst: float) -> Iterator[Notice]:
+    target = simulation.target_std_error
+    if target is not None and worst > target:
+        yield Notice(
+            "target_not_reached",
+            f"The limit of {simulation.most_paths} paths came first: the worst standard error is "
+            f"{worst:.3g}, against a target of {target:g}. That would take about "
+            f"{simulation.most_paths * (worst / target) ** 2:.2g} paths; raise paths or the target.",
+            ("simulation", "target_std_error"),
+        )
+
+
+def greek_notices(estimates: Sequence[Sequence[float]], product: int) -> Iterator[Notice]:
+    """`estimates` holds the value, standard error and peak share of each of a product's Greeks."""
+    visible = 0.005 * max((abs(value) for value, _, _ in estimates), default=0)
+    if any(peak > _LARGEST_PEAK_SHARE and error > visible for _, error, peak in estimates):
+        yield Notice(
+            "few_paths",
+            "A few paths carry the weight of its Greeks, so their error bars may be too small; "
+            "use more paths, and the full scheme.",
+            ("products", product),
+        )
+
+
+class ProductReview:
+    """The warnings about one product at a time, from arrays that are worked out once."""
+
+    def __init__(
+        self, table: Table, plan: Plan, diagnostics: Diagnostics, diverged: Sequence[bool]
+    ) -> None:
+        self.table, self.plan, self.diverged = table, plan, diverged
+        self.schemes = table.task.schemes
+        self.drift_error = diagnostics.drift_error
+        measurement = table.measurement
+        self.effective_paths = measurement.sums.effective_paths[:, -1].tolist()
+        self.peak_shares = measurement.sums.peak_shares.tolist()
+        self.values, self.errors = measurement.values.tolist(), measurement.std_errors.tolist()
+        bias = measurement.bias
+        self.biases = bias and np.column_stack([bias.means[:, 0], bias.std_errors[:, 0]]).tolist()
+        self.lacks_volatility = np.isnan(table.black_vols + table.normal_vols).any(axis=1).tolist()
+        self.simulated = {r for e in plan.prices.exercises for u in e.underlyings for r in u.rows}
+        self.ceilings = table.strips.largest_time_value("black").tolist()
+
+    def notices(self, product: Product, row: int) -> Iterator[tuple[str, str]]:
+        """Codes and messages."""
+        yield from self._inputs(product, row)
+        if self.simulated.intersection(self.table.holdings[row]):
+            yield from self._paths(row)
+            yield from self._systematic_errors(row)
+            yield from self._approximations(row)
+        if self.lacks_volatility[row]:
+            yield "no_implied_volatility", self._why_no_volatility(row)
+        elif count := sum(self.lacks_volatility[r] for r in self.table.holdings[row]):
+            first = next(r for r in self.table.holdings[row] if self.lacks_volatility[r])
+            reason = self._why_no_volatility(first)
+            yield "no_implied_volatility", f"In {count} of its caplets, such as the first: {reason}"
+
+    def _inputs(self, product: Product, row: int) -> Iterator[tuple[str, str]]:
+        task = self.table.task
+        option, forward = task.book.options[self.table.holdings[row][0]], self.table.forwards[row]
+        if abs(option.strike - forward) > 0.15 and abs(option.strike) > 5 * abs(forward):
+            yield (
+                "strike_far_from_forward",
+                f"The strike is {option.strike:.1%} and the forward {forward:.2%}. Strikes are "
+                f"decimals: was {option.strike / 100:.6g} meant?",
+            )
+        if paid := product.paid_periods(task.model.tenor):
+            yield "periods_paid", f"Its first {paid} periods have paid, and are not in the value."
+
+    def _paths(self, row: int) -> Iterator[tuple[str, str]]:
+        effective, paths = self.effective_paths[row], self.table.measurement.sums.paths
+        if effective == 0:
+            yield (
+                "strike_not_reached",
+                f"None of the {paths} paths reached the strike, so the price and its error bar "
+                "say only that it is small; use more paths, or a strike nearer the forward.",
+            )
+            return
+        peaked = [
+            scheme
+            for column, scheme in enumerate(self.schemes)
+            if self.peak_shares[row][column] > _LARGEST_PEAK_SHARE
+            and self.errors[row][column] > _NEGLIGIBLE
+            and not self._has_diverged(row, column)
+        ]
+        if effective < _FEWEST_EFFECTIVE_PATHS:
+            detail = f"the price rests on the equal of {effective:.0f} of the {paths}"
+        elif peaked:
+            detail = f"one of them holds over a fifth of the variance of {', '.join(peaked)}"
+        else:
+            return
+        yield (
+            "few_paths",
+            f"A few paths carry the weight: {detail}. The error bar may be too small; use more paths.",
+        )
+
+    def _systematic_errors(self, row: int) -> Iterator[tuple[str, str]]:
+        noise = max(self.errors[row][0], _NEGLIGIBLE)
+        if self.biases:
+            bias, error = self.biases[row]
+            if abs(bias) > max(noise, _SIGNIFICANT * error):
+                yield (
+                    "time_step_bias",
+                    f"The time step biases the price by {bias * 1e4:.2g} bp, more than its "
+                    f"standard error of {self.errors[row][0] * 1e4:.2g} bp; lower max_step.",
+                )
+        if self.drift_error > TARGET_ERROR:
+            model, table = self.table.task.model, self.table
+            last = table.task.book.options[table.holdings[row][-1]].swap.first
+            exposure = table.annuities[row] * abs(table.forwards[row] + model.shift)
+            effect = self.drift_error * model.tenor.fixing_times[last] * exposure
+            if effect > noise:
+                yield (
+                    "drift_error",
+                    f"The drift's quadrature may move the price by up to {effect * 1e4:.2g} bp, "
+                    "more than its standard error. Thinner jump tails, or a wider moment margin, "
+                    "would remove that.",
+                )
+
+    def _has_diverged(self, row: int, column: int) -> bool:
+        runaway = self.schemes[column] == "frozen" and self.diverged[row]
+        return runaway or abs(self.values[row][column]) > _ABSURD_PRICE
+
+    def _approximations(self, row: int) -> Iterator[tuple[str, str]]:
+        full = self.values[row][0]
+        for column, scheme in enumerate(self.schemes):
+            if scheme == "full":
+                continue
+            if self._has_diverged(row, column):
+                yield (
+                    "approximation_diverges",
+                    f"On a tenor this long the {scheme} scheme's mean lies on paths too rare to "
+                    "simulate. Its price is at best a lower bound, and its error bar means "
+                    "nothing; use the full price.",
+                )
+            elif self.schemes[0] == "full":
+                output = len(self.schemes) + column - 1
+                gap, error = self.values[row][output], self.errors[row][output]
+                if abs(gap) > max(_FAR_FROM_FULL * abs(full), 3 * error, 100 * _NEGLIGIBLE):
+                    yield (
+                        "approximation_far_from_full",
+                        f"The {scheme} price is {gap * 1e4:+.3g} bp from the full price of "
+                        f"{full * 1e4:.4g} bp; use the full price.",
+                    )
+
+    def _why_no_volatility(self, row: int) -> str:
+        table = self.table
+        missing = np.isnan(table.black_vols[row] + table.normal_vols[row])
+        schemes = ", ".join(s for s, lacks in zip(self.schemes, missing, strict=True) if lacks)
+        option = table.task.book.options[table.holdings[row][0]]
+        if option.strike + table.task.model.shift <= 0:
+            reason = "strike + shift is not positive, so the rate can never cross the strike"
+        elif self.ceilings[row] == 0:
+            reason = "the rate has fixed, so the price is its intrinsic value"
+        elif np.isnan(table.time_values[row]).any():
+            reason = "the price is not above its intrinsic value by more than its noise"
+        else:
+            reason = "the price is above the most that the formula can give"
+        return f"An implied volatility of {schemes} is null: {reason}."
