@@ -1,0 +1,50 @@
+"""Caplets, caps and swaptions in the Lévy LIBOR model. Only the names listed here are public."""
+
+from service_core.api import price
+from service_core.calibration.calibrator import Calibration, calibrate
+from service_core.calibration.quotes import Quote
+from service_core.errors import InputError, LevyLiborError
+from service_core.market.curve import Curve
+from service_core.market.tenor import Tenor
+from service_core.market.term_structure import Market
+from service_core.model.drivers.brownian import Brownian
+from service_core.model.drivers.kou import Kou
+from service_core.model.drivers.merton import Merton
+from service_core.model.drivers.nig import NIG
+from service_core.model.drivers.piecewise import PiecewiseDriver
+from service_core.model.drivers.variance_gamma import VarianceGamma
+from service_core.model.libor import Factor, LiborModel
+from service_core.model.volatility import AbcdVolatility, ConstantVolatility, PiecewiseVolatility
+from service_core.pricing.results import Report
+from service_core.pricing.settings import Simulation
+from service_core.products.instruments import Cap, Caplet, Swaption
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "NIG",
+    "AbcdVolatility",
+    "Brownian",
+    "Calibration",
+    "Cap",
+    "Caplet",
+    "ConstantVolatility",
+    "Curve",
+    "Factor",
+    "InputError",
+    "Kou",
+    "LevyLiborError",
+    "LiborModel",
+    "Market",
+    "Merton",
+    "PiecewiseDriver",
+    "PiecewiseVolatility",
+    "Quote",
+    "Report",
+    "Simulation",
+    "Swaption",
+    "Tenor",
+    "VarianceGamma",
+    "calibrate",
+    "price",
+]

@@ -1,0 +1,1 @@
+"""Fits volatilities and drivers to quotes."""

@@ -1,0 +1,1 @@
+"""Delta and vega, from tiny bumps on common paths."""
