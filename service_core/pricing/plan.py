@@ -118,10 +118,10 @@ def make_plan(task: Task) -> Plan:
     )
     if not task.variance_reduction or not projected:
         sampling = Sampling.plain(dynamics)
-    elif runaway:
-        sampling = Sampling.following_rates(dynamics)
     else:
-        sampling = Sampling.into_tails(dynamics, [projection for _, projection in projected])
+        sampling = Sampling.into_tails(
+            dynamics, [projection for _, projection in projected], bool(runaway)
+        )
 
     schemes = np.eye(len(task.schemes))
     errors = schemes[1:] - schemes[0] if task.schemes[0] == "full" else schemes[:0]

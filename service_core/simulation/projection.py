@@ -17,6 +17,7 @@ class Horizon:
 
     dynamics: Dynamics
     live: int
+    expiry: float
     loadings: Floats
     variances: Floats
     frozen_means: Floats
@@ -29,7 +30,9 @@ class Horizon:
         rates = np.array([[driver.variance for driver in step.drivers] for step in steps])
         drifts = durations @ np.array([step.drift.today[-live:] for step in steps])
         means = dynamics.start[-live:] + drifts
-        return cls(dynamics, live, loadings, rates * durations[:, None], means)
+        return cls(
+            dynamics, live, float(durations.sum()), loadings, rates * durations[:, None], means
+        )
 
     def direction(self, shares: Floats) -> Floats | None:
         """The loadings [step, factor] of X for a swap with these elasticities, at variance 1."""

@@ -17,20 +17,23 @@ from service_core.simulation.dynamics import Dynamics, Step
 from service_core.simulation.projection import Projection
 from service_core.simulation.schemes.base import Scheme
 
-# The untilted share of a mixture. No path weighs more than its inverse.
-_UNTILTED_SHARE = 0.4
-# How rare the region is that a tilt aims at: for a Gaussian, 2 is two deviations and 6 is 3.5.
-_NEAR, _FAR = 2.0, 6.0
-# A path's own tilt stops where κ reaches this, so that no intensity or weight overflows.
-_LARGEST_CUMULANT = 2000.0
+# The share of a mixture that has no fixed tilt. No path weighs more than its inverse.
+_UNTILTED_SHARE = 0.45
+# How rare the region is that a tilt aims at: for a Gaussian, 2 is two deviations and 7 is 3.7.
+_NEAR, _FAR = 2.0, 7.0
+# A tilt serves expiries up to about this many times its own.
+_SPAN_OF_A_TILT = 5.0
+# A path's tilt stops where the driver drifts by this many deviations a year. Beyond, wide
+# Gaussian jumps would arrive so fast that the rates overflow.
+_LARGEST_DRIFT = 60.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
     """A mixture: a share `shares[j]` of the paths is drawn with `tilts[step, factor, j]`.
 
-    With `follows_rates` each path is tilted by its own `θ = Σ w_l λ_l` instead. The weight then
-    nearly cancels the numeraire ratio G, whose tail is what makes long tenors hard.
+    With `follows_rates` each path adds its own `θ = Σ w_l λ_l`. The weight then nearly cancels
+    the numeraire ratio G, whose tail is what makes long tenors hard.
     """
 
     tilts: Floats
@@ -42,28 +45,28 @@ class Sampling:
         return cls(np.zeros((len(dynamics.steps), dynamics.factors, 1)), np.ones(1))
 
     @classmethod
-    def following_rates(cls, dynamics: Dynamics) -> "Sampling":
-        return replace(cls.plain(dynamics), follows_rates=True)
-
-    @classmethod
-    def into_tails(cls, dynamics: Dynamics, projections: Sequence[Projection]) -> "Sampling":
+    def into_tails(
+        cls, dynamics: Dynamics, projections: Sequence[Projection], follows_rates: bool
+    ) -> "Sampling":
         """Send paths to both tails, where what a control leaves over is largest and rarest.
 
         `projections` are in order of expiry.
         """
-        first, last = projections[0], projections[-1]
-        aims = [(p, rarity) for p in (first, last) for rarity in (_NEAR, -_NEAR)] + [(last, _FAR)]
-        if len(last.direction) > 12 * len(first.direction):
-            middle = math.sqrt(len(last.direction) * len(first.direction))
-            aims.append((min(projections, key=lambda p: abs(len(p.direction) - middle)), _NEAR))
-        aims = list(dict.fromkeys(aims))
+        log_expiries = np.log([projection.horizon.expiry for projection in projections])
+        gaps = max(round(np.ptp(log_expiries) / math.log(_SPAN_OF_A_TILT)), 1)
+        wanted = np.linspace(log_expiries[0], log_expiries[-1], gaps + 1)
+        ladder = [projections[int(np.abs(log_expiries - time).argmin())] for time in wanted]
+        far = ladder if follows_rates else ladder[-1:]
+        aims = [(p, _NEAR) for p in ladder] + [(p, _FAR) for p in far]
+        aims = list(dict.fromkeys([*aims, (ladder[0], -_NEAR), (ladder[-1], -_NEAR)]))
         tilts = np.zeros((len(dynamics.steps), dynamics.factors, len(aims) + 1))
         for component, (projection, rarity) in enumerate(aims, start=1):
             tail = projection.law.upper if rarity > 0 else projection.law.lower
             tilt = tail.tilt_at(abs(rarity)) * projection.direction
             tilts[: len(tilt), :, component] = tilt
         parts = np.array([2.0 if rarity == _NEAR else 1.0 for _, rarity in aims])
-        return cls(tilts, np.r_[_UNTILTED_SHARE, (1 - _UNTILTED_SHARE) * parts / parts.sum()])
+        shares = np.r_[_UNTILTED_SHARE, (1 - _UNTILTED_SHARE) * parts / parts.sum()]
+        return cls(tilts, shares, follows_rates)
 
     @property
     def name(self) -> str:
@@ -81,29 +84,34 @@ class Sampler:
         self.increments = np.empty((*sampling.tilts.shape[:2], paths))
         # Random sizes keep the paths independent, which the standard error assumes.
         self._sizes = random.multinomial(paths, sampling.shares)
+        self._components = np.repeat(np.arange(len(self._sizes)), self._sizes)
         self._log_densities = np.zeros((len(sampling.shares), paths))
 
     def draw(self, index: int, step: Step, lead: Scheme) -> Floats:
         tilts = self._sampling.tilts[index]
         own_tilts = _own_tilts(step, lead) if self._sampling.follows_rates else None
         for factor, driver in enumerate(step.drivers):
+            candidates = tilts[factor, :, None]
             if own_tilts is not None:
-                tilt = candidates = own_tilts[factor].clip(*_tilt_limits(driver))
-            elif len(self._sizes) > 1:
-                tilt, candidates = np.repeat(tilts[factor], self._sizes), tilts[factor, :, None]
-            else:
-                tilt = candidates = tilts[factor]
+                candidates = (candidates + own_tilts[factor]).clip(*_tilt_limits(driver))
+            tilt = self._drawn_with(candidates)
             draws = driver.sample(self._random, step.duration, tilt, self._paths)
             self.increments[index, factor] = draws
-            if self._sampling.name != "plain":
+            if len(self._sizes) > 1:
                 self._log_densities += candidates * draws
                 self._log_densities -= step.duration * driver.cumulant(candidates)
         drawn: Floats = self.increments[index]
         return drawn
 
+    def _drawn_with(self, candidates: Floats) -> Floats:
+        """Each path's tilt, from those of all the components [component, path or 1]."""
+        if candidates.shape[1] > 1:
+            return candidates[self._components, np.arange(self._paths)]
+        return np.repeat(candidates[:, 0], self._sizes) if len(candidates) > 1 else candidates[0]
+
     def weights(self) -> Floats:
         """The model's density over the sampled one, for the steps drawn so far."""
-        if self._sampling.name == "plain":
+        if len(self._sizes) == 1:
             return np.ones(self._paths)
         weights: Floats = 1 / np.dot(self._sampling.shares, np.exp(self._log_densities))
         return weights
@@ -126,7 +134,8 @@ def _tilt_limits(driver: Driver) -> tuple[float, float]:
     def limit(end: float) -> float:
         tilts = np.clip(end * (1 - 1e-9), -1e12, 1e12) * np.geomspace(1e-24, 1, 1000)
         with np.errstate(all="ignore"):
-            return float(tilts[driver.cumulant(tilts) <= _LARGEST_CUMULANT][-1])
+            drifts = np.abs(driver.cumulant(tilts * (1 + 1e-9j)).imag / (1e-9 * tilts))
+        return float(tilts[drifts <= _LARGEST_DRIFT * math.sqrt(driver.variance)][-1])
 
     low, high = driver.domain
     return limit(low), limit(high)
