@@ -34,7 +34,8 @@ figures: $(VENV)/.dev
 	$(BIN)/python docs/figures.py
 
 openapi: $(VENV)/.run
-	$(BIN)/python -m app.openapi > docs/openapi.json
+	$(BIN)/python -c 'import json, app.main; print(json.dumps(app.main.app.openapi(), indent=1))' \
+		> docs/openapi.json
 
 pins:
 	rm -rf .venv-pins

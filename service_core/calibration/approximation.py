@@ -129,7 +129,7 @@ class Approximation:
         return growth
 
     def _exponents(self, drivers: Sequence[Sequence[Driver]], loadings: Floats) -> Complexes:
-        exponents = np.zeros_like(self._points)
+        exponents = np.zeros(self._points.shape, np.complex128)
         for regime, _, driver, first, volatility, tilt in self._terms(drivers, loadings):
             growth = self._growth(driver, first, volatility, tilt)
             exponents[first:] += self._durations[regime, first:, None] * growth

@@ -31,8 +31,11 @@ from service_core.pricing.settings import Simulation
 DEFAULT_TOLERANCE = 3e-4
 MOST_ROUNDS = 6
 _FIRST_CALLS, _LATER_CALLS = 24, 4
-# The prior weighs as a miss of this share of the current one, but never less than this many bp.
-_NOISE_SHARE, _LEAST_NOISE = 0.3, 0.002
+# While the closest fit is sought, the prior weighs as a miss of this share of the current one.
+_SEARCHING_SHARE, _LEAST_NOISE = 0.3, 0.002
+# If even the closest fit misses by this many bp, its last gains come from bending the parameters
+# to noise. The prior then weighs as this many times that miss.
+_INEXACT_FIT, _SMOOTHING_SHARE = 0.1, 2.0
 # A call or a round that gains less than this share is the last; so is a fit this close, in bp.
 _SMALL_GAIN, _EXACT_FIT = 0.01, 0.005
 
@@ -119,19 +122,23 @@ class Calibrator:
         objective, guess = run_one(executor, _prepare, self, None)
         listener = part_of(on_progress, "fitting", 0, 0.5)
         guess = _descend(objective, guess, _FIRST_CALLS, executor, listener)
-        best: _Trial | None = None
+        trials: list[_Trial] = []
+        noise = None
         for index in range(MOST_ROUNDS):
             span = (0.5 + index / MOST_ROUNDS / 2, 0.5 + (index + 1) / MOST_ROUNDS / 2)
             listener = part_of(on_progress, "correcting", *span)
             trial = self._try(objective, guess.vector, executor, listener)
-            settled = best is not None and trial.rms > (1 - _SMALL_GAIN) * best.rms
-            best = trial if best is None or trial.rms < best.rms else best
-            if settled or best.rms < _EXACT_FIT or index == MOST_ROUNDS - 1:
+            settled = any(trial.rms > (1 - _SMALL_GAIN) * earlier.rms for earlier in trials)
+            trials.append(trial)
+            if settled or trial.rms < _EXACT_FIT or index == MOST_ROUNDS - 1:
                 break
-            corrections = np.nan_to_num(trial.normal_vols - guess.normal_vols)
-            guess = replace(guess, corrections=corrections)
-            guess = _descend(objective, guess, _LATER_CALLS, executor, ignore_progress)
-        assert best is not None
+            guess = replace(guess, corrections=np.nan_to_num(trial.normal_vols - guess.normal_vols))
+            guess = _descend(objective, guess, _LATER_CALLS, executor, noise=noise)
+            closest = objective.rms(guess.normal_vols + guess.corrections)
+            if index == 0 and closest > _INEXACT_FIT:
+                noise, trials = _SMOOTHING_SHARE * closest, []
+                guess = _descend(objective, guess, _LATER_CALLS, executor, noise=noise)
+        best = min(trials, key=lambda trial: trial.rms)
         return self._conclude(best, time.perf_counter() - started)
 
     def _try(
@@ -212,11 +219,17 @@ def _prepare(calibrator: Calibrator, _: None) -> tuple[Objective, Guess]:
 
 
 def _descend(
-    objective: Objective, guess: Guess, calls: int, executor: Executor, on_progress: OnProgress
+    objective: Objective,
+    guess: Guess,
+    calls: int,
+    executor: Executor,
+    on_progress: OnProgress = ignore_progress,
+    noise: float | None = None,
 ) -> Guess:
+    """Without a `noise`, the prior fades as the fit improves."""
     for call in range(calls):
         miss = objective.rms(guess.normal_vols + guess.corrections)
-        guess = replace(guess, noise=max(_NOISE_SHARE * miss, _LEAST_NOISE))
+        guess = replace(guess, noise=noise or max(_SEARCHING_SHARE * miss, _LEAST_NOISE))
         guess = run_one(executor, improve, objective, guess)
         on_progress(Progress("fitting", (call + 1) / calls))
         if guess.gain < _SMALL_GAIN:

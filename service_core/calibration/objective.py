@@ -62,7 +62,8 @@ class Objective:
         return replace(self.model, factors=self.parameters.factors(vector))
 
     def misses(self, normal_vols: Floats) -> Floats:
-        return BASIS_POINTS * self._scales * (normal_vols - self.quotes.normal_vols)
+        misses: Floats = BASIS_POINTS * self._scales * (normal_vols - self.quotes.normal_vols)
+        return misses
 
     def rms(self, normal_vols: Floats) -> float:
         return float(np.linalg.norm(self.misses(normal_vols)) / np.linalg.norm(self._scales))
@@ -152,7 +153,7 @@ class Objective:
 @np.errstate(all="ignore")
 def improve(objective: Objective, guess: Guess) -> Guess:
     """A few trust-region steps. `gain` in the result is the share of the cost that they removed."""
-    sizes = objective.parameters.sizes / 2
+    sizes: Floats = objective.parameters.sizes / 2
     before = objective.residuals(guess.vector, guess)
     if not np.isfinite(before).all():
         raise InputError(

@@ -55,7 +55,7 @@ class Quote:
     def _check_value(self) -> None:
         if self.unit != "premium" and not self.value > 0:
             raise InputError(
-                f"{self.unit} is {self.value:g}, but must be positive; correct or remove the quote.",
+                f"{self.unit} is {self.value:g}, but must be positive; correct or remove it.",
                 (self.unit,),
             )
         if self.unit == "black_vol" and self.value > _LARGEST_BLACK_VOL:

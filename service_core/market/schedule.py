@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import QuantLib as ql
 
@@ -114,9 +115,7 @@ class Schedule:
         if fixed_day_count is not None:
             count = day_count_named(fixed_day_count, "fixed_day_count")
         dates = [to_quantlib(self.dates[index]) for index in indices]
-        return [
-            count.yearFraction(start, end) for start, end in zip(dates, dates[1:], strict=False)
-        ]
+        return [count.yearFraction(start, end) for start, end in pairwise(dates)]
 
     def periods_in(self, fixed_period: Term) -> int:
         own = self.rules.period

@@ -72,7 +72,8 @@ class Timeline:
     def variances(self) -> Floats:
         """Each driver's variance over each span, as [span, factor]."""
         rates = np.array([[driver.variance for driver in row] for row in self.drivers])
-        return rates.reshape(self.loadings.shape[::2]) * self.durations[:, None]
+        variances: Floats = rates.reshape(self.loadings.shape[::2]) * self.durations[:, None]
+        return variances
 
     def exposures(self) -> Floats:
         """The sums of the negative and of the positive volatilities, as [span, factor, side]."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import eigvalsh_tridiagonal
 
 from service_core.arrays import Floats
 from service_core.model.drivers.base import Driver
@@ -31,7 +31,7 @@ def gauss_rule(driver: Driver, nodes: int) -> JumpRule:
     nodes = min(nodes, len(diagonal))
     if nodes == 0:
         return JumpRule(driver.gaussian_variance + mass, np.empty(0), np.empty(0))
-    sizes = eigh_tridiagonal(diagonal[:nodes], beside[: nodes - 1], eigvals_only=True)
+    sizes = eigvalsh_tridiagonal(diagonal[:nodes], beside[: nodes - 1]).astype(float)
     # Christoffel's formula gives the tiny weights of far nodes to full relative precision.
     before, current, squares = np.zeros(nodes), np.ones(nodes), np.ones(nodes)
     for degree in range(nodes - 1):

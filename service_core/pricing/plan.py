@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from service_core.arrays import Indices
+from service_core.arrays import Floats, Indices
 from service_core.model.libor import LiborModel
 from service_core.pricing.settings import DEFAULT_MAX_STEP, Simulation
 from service_core.products.book import Book
@@ -62,7 +62,7 @@ class Task:
         if self.variance_reduction and self.max_step <= DEFAULT_MAX_STEP:
             next_expiries = expiries[np.searchsorted(expiries, ends)]
             longest = np.minimum(longest, next_expiries / _FEWEST_STEPS_TO_AN_EXPIRY)
-        counts = np.ceil(timeline.durations[: len(ends)] / longest - 1e-9)
+        counts: Floats = np.ceil(timeline.durations[: len(ends)] / longest - 1e-9)
         return np.maximum(counts, 1).astype(np.intp)
 
     def dynamics(self, model: LiborModel, like: Dynamics | None = None) -> Dynamics:

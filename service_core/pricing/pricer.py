@@ -24,13 +24,15 @@ from service_core.simulation.experiment import product_rows
 
 @dataclass(frozen=True)
 class Workload:
-    """The size of a request, known before any of its work is done."""
+    """The size of a request, known before any of its work is done.
+
+    `rate_steps` and `payoffs` are for one path and scheme, and each unit costs about the same.
+    """
 
     paths: int
     steps: int
     rate_steps: int
-    options: int
-    swaps: int
+    payoffs: int
 
 
 class Pricer:
@@ -49,12 +51,12 @@ class Pricer:
         counts, model = self.task.step_counts, self.model
         needed = model.tenor.rates - min(self.task.expiries, default=0)
         live = np.minimum(model.timeline.live[: len(counts)], needed)
+        swaps = {option.swap for option in self.book.options}
         return Workload(
             paths=self.simulation.most_paths,
             steps=int(counts.sum()),
             rate_steps=int(counts @ live) * len(model.factors),
-            options=sum(len(held) for held in self.book.holdings),
-            swaps=len({option.swap for option in self.book.options}),
+            payoffs=sum(map(len, self.book.holdings)) + sum(len(s.fixed) for s in swaps) // 4,
         )
 
     def run(

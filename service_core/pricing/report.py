@@ -38,11 +38,11 @@ class Reporter:
         values = [notional * value for value in self._values[row]]
         errors = [abs(notional) * error for error in self._errors[row]]
         black, normal = self._black[row], self._normal[row]
-        prices = {
+        prices: dict[str, Valuation] = {
             scheme: Valuation(values[c], errors[c], *_or_none(black[c], normal[c]))
             for c, scheme in enumerate(schemes)
         }
-        gaps = {
+        gaps: dict[str, Valuation] = {
             scheme: Valuation(
                 values[len(schemes) + c - 1],
                 errors[len(schemes) + c - 1],

@@ -29,11 +29,12 @@ _SUSPECT_FORWARD = 0.3
 def model_notices(model: LiborModel) -> Iterator[Notice]:
     forwards = model.term_structure.forwards[model.tenor.first_live :]
     if len(forwards) and np.abs(forwards).max() > _SUSPECT_FORWARD:
-        rate = model.tenor.first_live + int(np.abs(forwards).argmax())
+        worst = int(np.abs(forwards).argmax())
+        rate = model.tenor.first_live + worst
         yield Notice(
             "high_rates",
-            f"The forward from {model.tenor.label(rate)} is {model.term_structure.forwards[rate]:.1%}"
-            ". If that is not meant, check that the curve is in decimals, not per cent.",
+            f"The forward from {model.tenor.label(rate)} is {forwards[worst]:.1%}. If that is not "
+            "meant, check that the curve is in decimals, not per cent.",
             ("market",),
         )
 
@@ -71,7 +72,7 @@ def target_notice(simulation: Simulation, worst: float) -> Iterator[Notice]:
             "target_not_reached",
             f"The limit of {simulation.most_paths} paths came first: the worst standard error is "
             f"{worst:.3g}, against a target of {target:g}. That would take about "
-            f"{simulation.most_paths * (worst / target) ** 2:.2g} paths; raise paths or the target.",
+            f"{simulation.most_paths * (worst / target) ** 2:.2g} paths; raise either.",
             ("simulation", "target_std_error"),
         )
 
@@ -103,7 +104,7 @@ class ProductReview:
         self.values, self.errors = measurement.values.tolist(), measurement.std_errors.tolist()
         bias = measurement.bias
         self.biases = bias and np.column_stack([bias.means[:, 0], bias.std_errors[:, 0]]).tolist()
-        self.lacks_volatility = np.isnan(table.black_vols + table.normal_vols).any(axis=1).tolist()
+        self.lacks_volatility = np.isnan((table.black_vols + table.normal_vols).sum(1)).tolist()
         self.simulated = {r for e in plan.prices.exercises for u in e.underlyings for r in u.rows}
         self.ceilings = table.strips.largest_time_value("black").tolist()
 
@@ -157,7 +158,8 @@ class ProductReview:
             return
         yield (
             "few_paths",
-            f"A few paths carry the weight: {detail}. The error bar may be too small; use more paths.",
+            f"A few paths carry the weight: {detail}. The error bar may be too small; use more "
+            "paths.",
         )
 
     def _systematic_errors(self, row: int) -> Iterator[tuple[str, str]]:

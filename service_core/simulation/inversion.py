@@ -63,7 +63,7 @@ class StopLoss:
     def at(self, points: Floats) -> Floats:
         angles = 2 * math.pi / self.series.period * (points - self.series.origin)
         waves = np.exp(1j * np.outer(angles, np.arange(len(self.coefficients))))
-        correction = 2 * (waves @ self.coefficients).real - self.coefficients[0].real
+        correction: Floats = 2 * (waves @ self.coefficients).real - self.coefficients[0].real
         return _gaussian_stop_loss(points, self.series.blur) + correction
 
 

@@ -45,7 +45,8 @@ class Driver(ABC):
 
     def log_envelope(self, frequencies: Floats) -> Floats:
         """A bound on `Re κ(i u)` that falls as `|u|` grows. For most drivers that is itself."""
-        return self.cumulant(1j * frequencies).real
+        points: Complexes = np.asarray(1j * frequencies, complex)
+        return np.asarray(self.cumulant(points).real, float)
 
     @abstractmethod
     def jump_measure(self, reach: float) -> tuple[Floats, Floats]:

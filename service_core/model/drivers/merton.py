@@ -46,7 +46,7 @@ class Merton(Driver):
 
     def log_envelope(self, frequencies: Floats) -> Floats:
         # Jumps of nearly one size make the characteristic function return after it has fallen.
-        return replace(self, jump_mean=0.0).cumulant(1j * frequencies).real
+        return Driver.log_envelope(replace(self, jump_mean=0.0), frequencies)
 
     def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
         if self.intensity == 0:
