@@ -1,0 +1,1 @@
+"""The service: schemas, routes, the worker pool, the command, the client and the page."""

@@ -1,0 +1,30 @@
+"""The example requests, which an installed copy carries with it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+_INSTALLED = Path(__file__).with_name("example_requests")
+_FOLDER = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[1] / "examples"
+
+
+@dataclass(frozen=True)
+class Example:
+    name: str
+    operation: str
+    title: str
+
+    def text(self) -> str:
+        return (_FOLDER / f"{self.name}.json").read_text(encoding="utf-8")
+
+
+EXAMPLES = {
+    example.name: example
+    for example in (
+        Example("paper-caplets", "caplet", "The paper's caplets"),
+        Example("paper-swaptions", "swaption", "The paper's swaptions"),
+        Example("dated-cap", "cap", "Dated caps on two curves"),
+        Example("calibration", "calibrate", "A calibration to cap quotes"),
+        Example("swaption-greeks", "swaption", "A swaption's Greeks"),
+        Example("one-caplet", "caplet", "One caplet"),
+    )
+}

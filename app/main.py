@@ -1,0 +1,5 @@
+"""The ASGI application, for `uvicorn app.main:app`."""
+
+from app.http.application import create_app
+
+app = create_app()

@@ -1,0 +1,109 @@
+"""What the service does, apart from HTTP: the routes and the command both call these."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pydantic_core import to_json
+
+import service_core as core
+from app.limits import Limits
+from app.present import Document, calibration_reply, pricing_reply
+from app.reading import read_document
+from app.schemas import products, replies, requests
+from app.settings import Settings
+from app.translate import Translation
+from service_core.calibration.calibrator import MOST_ROUNDS, Calibrator
+from service_core.errors import within
+from service_core.execution import Executor, OnProgress
+from service_core.greeks.bumps import bumps_for
+from service_core.greeks.sensitivities import run_with_greeks, simulated_bumps
+from service_core.pricing.pricer import Pricer
+
+Work = Callable[[Executor, OnProgress], Document]
+
+
+@dataclass(frozen=True)
+class Operation:
+    name: str
+    path: str
+    summary: str
+    request: type[requests.ModelRequest]
+    reply: type[replies.Reply]
+    plan: Callable[[Any, Limits], Work]
+
+    def accept(self, body: bytes, settings: Settings) -> Callable[[Executor, OnProgress], bytes]:
+        """Check a request in full, and return the work that gives its reply as JSON."""
+        request = self.request.model_validate(read_document(body, settings.max_nesting))
+        limits = Limits(settings)
+        limits.check_sizes(request)
+        work = self.plan(request, limits)
+        return lambda executor, on_progress: to_json(work(executor, on_progress))
+
+
+def _within_budget(pricer: Pricer, runs: int, limits: Limits) -> core.Simulation:
+    """The request's settings; with a target and no count of paths, the most that it may take."""
+    simulation = pricer.simulation
+    open_ended = simulation.paths is None and simulation.target_std_error is not None
+    most = limits.affordable_paths(pricer.workload, runs, open_ended)
+    return replace(simulation, paths=most) if open_ended else simulation
+
+
+def _plan_pricing(request: requests.PricingRequest, limits: Limits) -> Work:
+    limits.check("products", len(request.products), "products")
+    translation = Translation(request, limits)
+    model, book = translation.model, translation.book(request.products, "products")
+    limits.check_caplets(book, model.tenor, "products")
+    limits.check("results", len(book) * len(bumps_for(model, request.greeks)), "greeks")
+    pricer = Pricer(model, book, core.Simulation(**dict(request.simulation)))
+    runs = len(pricer.simulation.schemes) + len(simulated_bumps(pricer, request.greeks))
+    pricer.simulation = _within_budget(pricer, runs, limits)
+
+    def work(executor: Executor, on_progress: OnProgress) -> Document:
+        report = run_with_greeks(pricer, request.greeks, executor, on_progress)
+        return pricing_reply(report, book, translation)
+
+    return work
+
+
+def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> Work:
+    limits.check("quotes", len(request.quotes), "quotes")
+    translation = Translation(request, limits)
+    model, book = translation.model, translation.book(request.quotes, "quotes")
+    limits.check_caplets(book, model.tenor, "quotes")
+    quotes = []
+    for index, (schema, product) in enumerate(zip(request.quotes, book, strict=True)):
+        with within("quotes", index):
+            values = {name: getattr(schema, name) for name in products.Quoted.model_fields}
+            quotes.append(core.Quote(product, **values))
+    simulation = core.Simulation(**dict(request.simulation))
+    calibrator = Calibrator(model, quotes, request.fit, simulation, request.tolerance)
+    limits.check("parameters", calibrator.parameter_count, "model", "factors")
+    calibrator.simulation = _within_budget(calibrator.pricer(model), MOST_ROUNDS, limits)
+
+    def work(executor: Executor, on_progress: OnProgress) -> Document:
+        return calibration_reply(calibrator.run(executor, on_progress), request.model, translation)
+
+    return work
+
+
+def _pricing(name: str, summary: str, request: type[requests.PricingRequest]) -> Operation:
+    return Operation(name, f"/price/{name}", summary, request, replies.PricingReply, _plan_pricing)
+
+
+OPERATIONS = {
+    operation.name: operation
+    for operation in (
+        _pricing("caplet", "Price caplets and floorlets", requests.CapletRequest),
+        _pricing("cap", "Price caps and floors", requests.CapRequest),
+        _pricing("swaption", "Price swaptions", requests.SwaptionRequest),
+        Operation(
+            "calibrate",
+            "/calibrate",
+            "Fit a model to quotes",
+            requests.CalibrationRequest,
+            replies.CalibrationReply,
+            _plan_calibration,
+        ),
+    )
+}

@@ -1,0 +1,103 @@
+"""What all request objects share: no unknown fields, null for absent, and plain error paths."""
+
+import difflib
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from app.errors import shown
+
+
+def problem(kind: str, message: str) -> PydanticCustomError:
+    # The message goes in as a value, so braces in a caller's text are never read as a template.
+    return PydanticCustomError(kind, "{message}", {"message": message})
+
+
+def problems_at(found: Mapping[str, PydanticCustomError]) -> ValidationError:
+    """Errors that belong to keys of the object being read, rather than to the object."""
+    details = [
+        InitErrorDetails(type=error, loc=(key.encode(errors="replace").decode(),), input=None)
+        for key, error in found.items()
+    ]
+    return ValidationError.from_exception_data("request", details)
+
+
+class Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_fields(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        required = _required(cls)
+        if unknown := [key for key in data if key not in required]:
+            raise problems_at({key: _unknown(key, list(required)) for key in unknown[:10]})
+        return {key: value for key, value in data.items() if value is not None or required[key]}
+
+
+@cache
+def _required(schema: type[BaseModel]) -> dict[str, bool]:
+    return {name: field.is_required() for name, field in schema.model_fields.items()}
+
+
+def _unknown(key: str, fields: list[str]) -> PydanticCustomError:
+    close = difflib.get_close_matches(key[:100].strip().lower(), fields, n=1)
+    remedy = f"was {close[0]} meant?" if close else "remove it."
+    message = f"{shown(key)} is not a field here; {remedy} The fields are {', '.join(fields)}."
+    return problem("extra_forbidden", message)
+
+
+def name_reader(names: tuple[str, ...], synonyms: Mapping[str, str]) -> Callable[[Any], str]:
+    """Reads one of `names` in any letter case, with any spaces, hyphens or underscores."""
+
+    def key(text: str) -> str:
+        return re.sub(r"[\s_\-]", "", text.lower())
+
+    known = {key(name): name for name in names} | {key(k): v for k, v in synonyms.items()}
+
+    def read(value: Any) -> str:
+        if isinstance(value, str) and key(value) in known:
+            return known[key(value)]
+        raise problem(
+            "literal_error", f"{shown(value)} is not known; use one of {', '.join(names)}."
+        )
+
+    return read
+
+
+def spelled(literal: Any, **synonyms: str) -> BeforeValidator:
+    return BeforeValidator(name_reader(get_args(literal), synonyms))
+
+
+def by_type(union: Any, **synonyms: str) -> WrapValidator:
+    """Picks the member of a union by its `type`. Pydantic's own way puts the tag in error paths."""
+    members = {get_args(m.model_fields["type"].annotation)[0]: m for m in get_args(union)}
+    read = name_reader(tuple(members), {k: v for k, v in synonyms.items() if v in members})
+
+    def pick(value: Any, _: object) -> Any:
+        if isinstance(value, get_args(union)):
+            return value
+        if not isinstance(value, dict):
+            raise problem("model_type", f"{shown(value)} is not an object; give one with a type.")
+        if "type" not in value:
+            message = f"type is required; use one of {', '.join(members)}."
+            raise problems_at({"type": problem("type_missing", message)})
+        try:
+            tag = read(value["type"])
+        except PydanticCustomError as error:
+            raise problems_at({"type": error}) from None
+        return members[tag].model_validate({**value, "type": tag})
+
+    return WrapValidator(pick)

@@ -1,0 +1,194 @@
+"""Drivers and volatilities. Each schema has the fields of the core class that it names."""
+
+from dataclasses import fields
+from typing import Annotated, Any, ClassVar, Literal, get_args
+
+from pydantic import Field
+
+import service_core as core
+from app.schemas.base import Request, by_type
+from app.schemas.numbers import Number, Rate, RateOrRates
+from service_core.errors import within
+
+
+class Mirror(Request):
+    """A schema that converts to and from its `core_class`, field by field."""
+
+    core_class: ClassVar[type]
+
+    def to_core(self) -> Any:
+        arguments = {}
+        for name, value in self:
+            with within(name):
+                arguments[name] = _to_core(value)
+        arguments.pop("type", None)
+        return self.core_class(**arguments)
+
+
+def _to_core(value: Any) -> Any:
+    if isinstance(value, list) and value and isinstance(value[0], Mirror):
+        converted = []
+        for index, item in enumerate(value):
+            with within(index):
+                converted.append(item.to_core())
+        return converted
+    return value.to_core() if isinstance(value, Mirror) else value
+
+
+def from_core(value: Any) -> Any:
+    """The JSON form of a core factor, driver or volatility."""
+    if isinstance(value, tuple):
+        return [from_core(item) for item in value]
+    schema = next((s for s in Mirror.__subclasses__() if s.core_class is type(value)), None)
+    if schema is None:
+        return value
+    tag = schema.model_fields.get("type")
+    entries = {field.name: from_core(getattr(value, field.name)) for field in fields(value)}
+    document = {"type": get_args(tag.annotation)[0], **entries} if tag else entries
+    return {name: entry for name, entry in document.items() if entry is not None}
+
+
+class NigDriver(Mirror):
+    """Normal inverse Gaussian. The live volatilities must add up to less than alpha - beta."""
+
+    core_class = core.NIG
+    type: Literal["nig"]
+    """The kind of driver."""
+    alpha: Number
+    """How fast the tails fall; positive."""
+    beta: Number = 0.0
+    """Skew; smaller in size than alpha."""
+    delta: Number
+    """Scale; positive. With beta 0 the variance is delta / alpha a year."""
+
+
+class BrownianDriver(Mirror):
+    """Brownian motion: the lognormal market model."""
+
+    core_class = core.Brownian
+    type: Literal["brownian"]
+    """The kind of driver."""
+    sigma: Rate = 1.0
+    """Standard deviation over one year."""
+
+
+class MertonDriver(Mirror):
+    """Brownian motion with Gaussian jumps."""
+
+    core_class = core.Merton
+    type: Literal["merton"]
+    """The kind of driver."""
+    sigma: Rate
+    """Standard deviation of the Brownian part over one year."""
+    intensity: Number
+    """Expected jumps a year."""
+    jump_mean: Rate
+    """Mean of a jump."""
+    jump_std: Rate
+    """Standard deviation of a jump."""
+
+
+class KouDriver(Mirror):
+    """Brownian motion with exponential jumps. The live volatilities must stay below eta_up."""
+
+    core_class = core.Kou
+    type: Literal["kou"]
+    """The kind of driver."""
+    sigma: Rate
+    """Standard deviation of the Brownian part over one year."""
+    intensity: Number
+    """Expected jumps a year."""
+    p_up: Rate
+    """The chance that a jump is upward."""
+    eta_up: Number
+    """Rate of the upward jumps: their mean is 1 / eta_up."""
+    eta_down: Number
+    """Rate of the downward jumps: their mean size is 1 / eta_down."""
+
+
+class VarianceGammaDriver(Mirror):
+    """Brownian motion with drift, on a gamma clock."""
+
+    core_class = core.VarianceGamma
+    type: Literal["variance_gamma"]
+    """The kind of driver."""
+    sigma: Rate
+    """Standard deviation of the Brownian motion; positive."""
+    nu: Number
+    """Variance of the clock over one year; positive."""
+    theta: Number
+    """Drift of the Brownian motion, which sets the skew."""
+
+
+_Homogeneous = NigDriver | BrownianDriver | MertonDriver | KouDriver | VarianceGammaDriver
+_DRIVER_NAMES = {"vg": "variance_gamma", "normal_inverse_gaussian": "nig"}
+_DRIVER_NAMES |= {"brownian_motion": "brownian", "wiener": "brownian"}
+
+
+class PiecewiseDriver(Mirror):
+    """A driver that changes its law at given times."""
+
+    core_class = core.PiecewiseDriver
+    type: Literal["piecewise"]
+    """The kind of driver."""
+    breaks: list[Number]
+    """k increasing times, in years from today. They may fall anywhere."""
+    drivers: list[
+        Annotated[_Homogeneous, Field(discriminator="type"), by_type(_Homogeneous, **_DRIVER_NAMES)]
+    ]
+    """k + 1 drivers: before the first break, between each pair, and after the last."""
+
+
+class ConstantVolatility(Mirror):
+    """Volatilities that do not change with time."""
+
+    core_class = core.ConstantVolatility
+    type: Literal["constant"]
+    """The kind of volatility."""
+    values: RateOrRates
+    """One for each rate, or one number for all. They may be negative."""
+
+
+class PiecewiseVolatility(Mirror):
+    """Volatilities that change at given times."""
+
+    core_class = core.PiecewiseVolatility
+    type: Literal["piecewise"]
+    """The kind of volatility."""
+    breaks: list[Number]
+    """k increasing times, in years from today."""
+    values: list[list[Rate]]
+    """k + 1 rows, each with one value for each rate."""
+
+
+class AbcdVolatility(Mirror):
+    """scale × ((a + b τ) exp(-c τ) + d) at τ years before the fixing, held at its root mean
+    square from one fixing to the next."""
+
+    core_class = core.AbcdVolatility
+    type: Literal["abcd"]
+    """The kind of volatility."""
+    a: Rate
+    """With d, the volatility at the fixing."""
+    b: Rate
+    """The size of the hump."""
+    c: Number
+    """How fast the hump decays, a year."""
+    d: Rate
+    """The volatility long before the fixing."""
+    scales: list[Number] | None = None
+    """One multiplier for each rate. Default: 1."""
+
+
+_Driver = _Homogeneous | PiecewiseDriver
+_Volatility = ConstantVolatility | PiecewiseVolatility | AbcdVolatility
+
+
+class Factor(Mirror):
+    """One independent source of randomness."""
+
+    core_class = core.Factor
+    driver: Annotated[_Driver, Field(discriminator="type"), by_type(_Driver, **_DRIVER_NAMES)]
+    """The Lévy process, centred to mean zero."""
+    volatility: Annotated[_Volatility, Field(discriminator="type"), by_type(_Volatility)]
+    """How strongly it moves each log-rate."""

@@ -1,0 +1,107 @@
+"""Numbers as people write them. Where the meaning is not certain, the reader says so."""
+
+import math
+import re
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, PlainValidator, TypeAdapter, WrapValidator
+
+from app.errors import shown
+from app.schemas.base import problem
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.ASCII)
+_AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d{1,4})?", re.ASCII)
+_UNIT = re.compile(r"(.*?) ?(%|bps?)")
+_LONGEST = 100
+
+
+def read_number(value: Any, units: bool = False) -> float:
+    """With `units`, text may end in % or bp."""
+    if isinstance(value, str) and len(value) <= _LONGEST:
+        number = _from_text(value, units)
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        number = float(value)
+    else:
+        raise problem("float_type", f"{shown(value)} is not a number; give one, such as 0.5.")
+    if not math.isfinite(number):
+        raise problem("finite_number", f"{shown(value)} is not finite; give an ordinary number.")
+    return number
+
+
+def _from_text(original: str, units: bool) -> float:
+    text, places = " ".join(original.lower().replace("−", "-").split()), 0
+    if unit := _UNIT.fullmatch(text):
+        if not units:
+            message = f"{shown(original)} has a unit, but this is no rate; give a plain number."
+            raise problem("float_parsing", message)
+        text, places = unit[1], 2 if unit[2] == "%" else 4
+    if _AMBIGUOUS_COMMA.fullmatch(text):
+        raise problem(
+            "ambiguous_number",
+            f"{shown(original)} is ambiguous: the comma could be a decimal comma or a thousands "
+            f"mark. Write {text.replace(',', '.')} or {text.replace(',', '')}.",
+        )
+    if not _PLAIN.fullmatch(text):
+        if grouped := _GROUPED.fullmatch(text):
+            text = text.replace(grouped[1], "")
+        elif not _DECIMAL_COMMA.fullmatch(text):
+            message = f"{shown(original)} is not a finite number; give one, such as 0.035."
+            raise problem("float_parsing", message)
+    # In decimal, so that "3.5%" is the very same float as 0.035.
+    return float(Decimal(text.replace(",", ".")).scaleb(-places))
+
+
+def read_rate(value: Any) -> float:
+    return read_number(value, units=True)
+
+
+def _read_whole(value: Any) -> int:
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,40}\s*", value):
+        return int(value)
+    number = read_number(value)
+    if not number.is_integer():
+        raise problem("int_type", f"{shown(value)} is not a whole number; give one.")
+    return int(number)
+
+
+def _read_flag(value: Any) -> bool:
+    word = value.strip().lower() if isinstance(value, str) else None
+    if not isinstance(value, bool) and word not in ("true", "false"):
+        raise problem("bool_type", f"{shown(value)} is not true or false; give one of those.")
+    return value is True or word == "true"
+
+
+def _read_strike(value: Any) -> float | Literal["atm"]:
+    word = re.sub(r"[\s_\-]", "", value.lower()) if isinstance(value, str) else None
+    return "atm" if word in ("atm", "atmf", "atthemoney") else read_rate(value)
+
+
+def _read_label(value: Any) -> str | int:
+    whole = isinstance(value, int) and not isinstance(value, bool)
+    if not whole and not (isinstance(value, str) and len(value) <= 256):
+        message = f"{shown(value)} is no id; give a whole number, or text of up to 256 characters."
+        raise problem("string_type_or_length", message)
+    return int(value) if whole else _TEXT.validate_python(value.encode(errors="surrogatepass"))
+
+
+Number = Annotated[float, BeforeValidator(lambda value: read_number(value))]
+Rate = Annotated[float, BeforeValidator(read_rate)]
+Whole = Annotated[int, BeforeValidator(_read_whole)]
+Flag = Annotated[bool, BeforeValidator(_read_flag)]
+Strike = Annotated[
+    float | Literal["atm"],
+    PlainValidator(_read_strike, json_schema_input_type=float | Literal["atm"]),
+]
+Label = Annotated[str | int, PlainValidator(_read_label, json_schema_input_type=str | int)]
+
+_TEXT = TypeAdapter(str)
+_RATES = TypeAdapter(list[Rate])
+RateOrRates = Annotated[
+    float | list[float],
+    WrapValidator(lambda v, _: _RATES.validate_python(v) if isinstance(v, list) else read_rate(v)),
+]
