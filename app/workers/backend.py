@@ -1,0 +1,56 @@
+"""What a pool of workers offers the scheduler."""
+
+import threading
+from collections.abc import Callable
+from typing import Protocol
+
+from app.workers.parcel import Parcel
+
+
+class WorkerLost(Exception):
+    """The worker died before it answered. The parcel may be run again."""
+
+
+class Cancellation:
+    """Tells whoever runs a parcel that nobody waits for it any more."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._interrupt: Callable[[], None] | None = None
+        self.requested = False
+
+    def request(self) -> None:
+        with self._lock:
+            self.requested = True
+            if self._interrupt is not None:
+                self._interrupt()
+
+    def on_request(self, interrupt: Callable[[], None] | None) -> None:
+        """Set what a request calls, or clear it. If one has been made, it is called now."""
+        with self._lock:
+            self._interrupt = interrupt
+            if self.requested and interrupt is not None:
+                interrupt()
+
+
+class Backend(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many parcels it should be given at a time."""
+
+    @property
+    def workers(self) -> int:
+        """How many workers can price right now."""
+
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def check(self) -> None:
+        """Raise a 503 that says why, if work that is accepted now could not run."""
+
+    def run(self, parcel: Parcel, cancellation: Cancellation) -> bytes:
+        """Block until a worker has run the parcel, and return its packed outcome.
+
+        Raises `WorkerLost`, `Abandoned` once cancelled, or a 503.
+        """

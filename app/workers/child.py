@@ -1,0 +1,57 @@
+"""A local worker: `python -m app.workers.child SOCKET_DESCRIPTOR`.
+
+Parcels arrive on the socket. Standard input carries the numbers of parcels to abandon, and it
+closes when the server dies, however it dies.
+"""
+
+import os
+import signal
+import sys
+import threading
+from functools import partial
+from multiprocessing.connection import Connection
+
+import service_core as core
+from app.workers.parcel import execute
+
+
+class _Watcher(threading.Thread):
+    abandoned = -1
+
+    def run(self) -> None:
+        with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as lines:
+            for line in lines:
+                self.abandoned = int(line)
+        os._exit(0)
+
+    def has_abandoned(self, serial: int) -> bool:
+        return self.abandoned == serial
+
+
+def warm_up() -> None:
+    """Price something small, so that the first request does not pay for lazy imports."""
+    factor = core.Factor(core.NIG(alpha=2, delta=2), core.ConstantVolatility(0.2))
+    market = core.Market(core.Curve([2.0], [0.03]))
+    model = core.LiborModel(market, core.Tenor([0.5, 1.0, 1.5]), [factor])
+    core.price(model, [core.Caplet(expiry=0.5, strike="atm")], core.Simulation(paths=4096))
+
+
+def main() -> None:
+    # A supervisor may signal every process of the service; the server decides when workers stop.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    watcher = _Watcher(daemon=True)
+    watcher.start()
+    connection = Connection(int(sys.argv[1]))
+    warm_up()
+    try:
+        connection.send_bytes(b"ready")
+        while True:
+            serial, parcel = connection.recv()
+            connection.send_bytes(execute(parcel, partial(watcher.has_abandoned, serial)))
+    except (EOFError, OSError):
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

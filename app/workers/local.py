@@ -1,0 +1,187 @@
+"""A pool of worker processes on this machine.
+
+It is not a `ProcessPoolExecutor`, which one killed worker breaks for good and which cannot stop
+a running call. Workers are fresh interpreters, since forking a process with threads can deadlock.
+"""
+
+import contextlib
+import logging
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import replace
+from multiprocessing.connection import Connection
+
+from app.errors import unavailable
+from app.workers.backend import Cancellation, WorkerLost
+from app.workers.parcel import Abandoned, Parcel
+
+logger = logging.getLogger("levy_libor.workers")
+
+ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+# glibc hands large arrays back to the system at once, and the next batch faults them in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
+_START_SECONDS = 120.0
+_POLL_SECONDS = 0.1
+# A worker that has not reached a checkpoint this long after a cancellation is replaced.
+_GRACE_SECONDS = 0.6
+
+
+class _Worker:
+    def __init__(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "app.workers.child", str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                bufsize=0,
+                pass_fds=[theirs.fileno()],
+                env=_KEEP_MEMORY
+                | os.environ
+                | ONE_THREAD
+                | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            )
+        self._connection = Connection(ours.detach())
+        self._serial = 0
+        self._holds = b""
+
+    def wait_until_ready(self) -> bool:
+        with contextlib.suppress(EOFError, OSError):
+            return self._connection.poll(_START_SECONDS) and bool(self._connection.recv_bytes())
+        return False
+
+    def run(self, parcel: Parcel, cancellation: Cancellation) -> bytes:
+        self._serial += 1
+        if parcel.shared.digest == self._holds:
+            parcel = replace(parcel, shared=replace(parcel.shared, data=None))
+        self._holds = parcel.shared.digest
+        self._connection.send((self._serial, parcel))
+        cancellation.on_request(self._interrupt)
+        try:
+            overdue = 0.0
+            while not self._connection.poll(_POLL_SECONDS):
+                overdue += _POLL_SECONDS * cancellation.requested
+                if overdue >= _GRACE_SECONDS:
+                    self.process.kill()
+            return self._connection.recv_bytes()
+        finally:
+            cancellation.on_request(None)
+
+    def _interrupt(self) -> None:
+        assert self.process.stdin is not None
+        with contextlib.suppress(OSError, ValueError):
+            self.process.stdin.write(b"%d\n" % self._serial)
+
+    def close(self) -> None:
+        with self.process, self._connection:
+            self.process.kill()
+
+
+class LocalBackend:
+    """One keeper thread for each worker starts it, and starts another whenever it dies."""
+
+    def __init__(self, size: int) -> None:
+        self.slots = size
+        self._changed = threading.Condition()
+        self._started: set[_Worker] = set()
+        self._alive: set[_Worker] = set()
+        self._idle: list[_Worker] = []
+        self._failed_starts = 0
+        self._stopping = False
+        self._keepers = [threading.Thread(target=self._keep, daemon=True) for _ in range(size)]
+
+    @property
+    def workers(self) -> int:
+        return len(self._alive)
+
+    def start(self) -> None:
+        for keeper in self._keepers:
+            keeper.start()
+        with self._changed:
+            self._changed.wait_for(lambda: self.workers == self.slots or self._cannot_start())
+        if self._cannot_start():
+            self.stop()
+            raise RuntimeError("The pricing workers do not start; their errors are above.")
+
+    def stop(self) -> None:
+        with self._changed:
+            self._stopping = True
+            for worker in self._started:
+                worker.process.kill()
+            self._changed.notify_all()
+        for keeper in self._keepers:
+            keeper.join()
+
+    def _cannot_start(self) -> bool:
+        return self._failed_starts >= 3 * self.slots
+
+    def check(self) -> None:
+        if self._stopping or (not self._alive and self._cannot_start()):
+            raise unavailable("no_worker", "No pricing worker is running; try again shortly.")
+
+    def run(self, parcel: Parcel, cancellation: Cancellation) -> bytes:
+        with self._changed:
+            while not self._idle:
+                self.check()
+                if cancellation.requested:
+                    raise Abandoned
+                self._changed.wait(_POLL_SECONDS)
+            worker = self._idle.pop()
+        outcome = None
+        try:
+            outcome = worker.run(parcel, cancellation)
+        except (EOFError, OSError) as error:
+            raise (Abandoned if cancellation.requested else WorkerLost) from error
+        finally:
+            with self._changed:
+                if outcome is None:
+                    worker.process.kill()
+                    self._alive.discard(worker)
+                else:
+                    self._idle.append(worker)
+                self._changed.notify_all()
+        return outcome
+
+    def _keep(self) -> None:
+        while not self._stopping:
+            try:
+                served = self._keep_one()
+            except OSError:
+                logger.exception("A worker could not be started")
+                served = False
+            if not served:
+                with self._changed:
+                    self._failed_starts += 1
+                    self._changed.notify_all()
+                time.sleep(_POLL_SECONDS)
+
+    def _keep_one(self) -> bool:
+        """Start a worker and wait for its end. Says whether it ever became ready."""
+        with self._changed:
+            if self._stopping:
+                return True
+            worker = _Worker()
+            self._started.add(worker)
+        ready = worker.wait_until_ready()
+        if ready:
+            with self._changed:
+                self._failed_starts = 0
+                self._alive.add(worker)
+                self._idle.append(worker)
+                self._changed.notify_all()
+            status = worker.process.wait()
+            if not self._stopping:
+                logger.warning("Worker %d ended with status %d", worker.process.pid, status)
+        with self._changed:
+            # Whoever is using it must let go before its socket is closed.
+            self._changed.wait_for(lambda: worker in self._idle or worker not in self._alive)
+            self._idle = [other for other in self._idle if other is not worker]
+            self._alive.discard(worker)
+            self._started.discard(worker)
+        worker.close()
+        return ready

@@ -1,0 +1,198 @@
+"""Shares the workers fairly among requests, and bounds how many may wait."""
+
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from itertools import islice
+
+from app.errors import unavailable
+from app.workers.backend import Backend, Cancellation, WorkerLost
+from app.workers.parcel import Abandoned, Parcel, Shared, unpack
+from service_core.execution import Context, Item, Result
+
+# A job ranks by the worker seconds that it has had, up to this many, less the seconds that it has
+# waited. So a small job goes first, large ones take turns, and none waits for ever.
+_LARGE_SECONDS = 0.25
+# A small job's next calls follow within moments; a worker waits so long before it takes a large.
+_LINGER_SECONDS = 0.005
+# Work is run again on another worker, until it has been present at this many deaths.
+_DEATHS_A_CALL, _DEATHS_A_JOB = 3, 8
+_MOST_SLOTS = 1024
+
+
+@dataclass(eq=False)
+class _Call:
+    parcel: Parcel
+    cancellation: Cancellation = field(default_factory=Cancellation)
+    outcome: bytes | BaseException | None = None
+    deaths: int = 0
+
+
+class Job:
+    """One request's share of the workers: the core's `Executor`."""
+
+    def __init__(self, scheduler: "Scheduler") -> None:
+        self._scheduler = scheduler
+        self.changed = threading.Condition(scheduler.lock)
+        self.waiting: deque[_Call] = deque()
+        self.running: set[_Call] = set()
+        self.served = 0.0
+        self.last_turn = time.monotonic()
+        self.deaths = 0
+        self.abandoned = False
+
+    def map(
+        self, function: Callable[[Context, Item], Result], context: Context, items: Iterable[Item]
+    ) -> Generator[Result, None, None]:
+        shared, remaining = Shared.pack(function, context), iter(items)
+        ahead: deque[_Call] = deque()
+        try:
+            while True:
+                room = max(2 * self._scheduler.backend.slots - len(ahead), 0)
+                calls = [_Call(Parcel(shared, pickle.dumps(i))) for i in islice(remaining, room)]
+                ahead += calls
+                if not ahead:
+                    return
+                with self.changed:
+                    self.check()
+                    self._scheduler.submit(self, calls)
+                    while ahead[0].outcome is None and not self.abandoned:
+                        self.changed.wait()
+                    self.check()
+                outcome = ahead.popleft().outcome
+                if not isinstance(outcome, bytes):
+                    raise outcome or Abandoned
+                yield unpack(outcome)
+        finally:
+            self._cancel(ahead)
+
+    def check(self) -> None:
+        if self.abandoned:
+            raise Abandoned
+
+    def abandon(self) -> None:
+        """Stop the job's work, from any thread."""
+        with self.changed:
+            self.abandoned = True
+            calls = [*self.waiting, *self.running]
+            self.changed.notify_all()
+        self._cancel(calls)
+
+    def _cancel(self, calls: Iterable[_Call]) -> None:
+        calls = list(calls)
+        with self.changed:
+            self.waiting = deque(call for call in self.waiting if call not in calls)
+        for call in calls:
+            call.cancellation.request()
+
+
+class Scheduler:
+    def __init__(self, backend: Backend, max_jobs: int) -> None:
+        self.backend, self._max_jobs = backend, max_jobs
+        self.lock = threading.RLock()
+        self._submitted = threading.Condition(self.lock)
+        self._jobs: list[Job] = []
+        self._couriers = ThreadPoolExecutor(_MOST_SLOTS, "courier")
+        self._active_couriers = 0
+        self.worker_seconds = 0.0
+        self.worker_deaths = 0
+
+    @property
+    def jobs(self) -> int:
+        return len(self._jobs)
+
+    @property
+    def busy_slots(self) -> int:
+        with self.lock:
+            return sum(len(job.running) for job in self._jobs)
+
+    def admit(self) -> Job:
+        self.backend.check()
+        with self.lock:
+            if len(self._jobs) >= self._max_jobs:
+                raise unavailable(
+                    "busy", f"The queue is full, at {self._max_jobs} requests; try again shortly."
+                )
+            self._jobs.append(Job(self))
+            return self._jobs[-1]
+
+    def release(self, job: Job) -> None:
+        job.abandon()
+        with self.lock:
+            self._jobs.remove(job)
+            self._submitted.notify_all()
+
+    def stop(self) -> None:
+        for job in list(self._jobs):
+            job.abandon()
+        self.backend.stop()
+        self._couriers.shutdown()
+
+    def submit(self, job: Job, calls: list[_Call]) -> None:
+        """Queue calls; the caller holds the lock."""
+        job.waiting += calls
+        self._submitted.notify_all()
+        for _ in range(min(len(job.waiting), self.backend.slots - self._active_couriers)):
+            self._active_couriers += 1
+            self._couriers.submit(self._carry)
+
+    def _carry(self) -> None:
+        """Take calls to one slot of the backend, for as long as there are any."""
+        job = None
+        while turn := self._next_turn(job):
+            job, call = turn
+            started = time.monotonic()
+            outcome: bytes | BaseException
+            try:
+                outcome = self.backend.run(call.parcel, call.cancellation)
+            except Exception as error:
+                outcome = error
+            self._deliver(job, call, outcome, time.monotonic() - started)
+
+    def _next_turn(self, last: Job | None) -> tuple[Job, _Call] | None:
+        with self.lock:
+            job = self._most_deserving()
+            if last and job and last.served < _LARGE_SECONDS <= job.served and not last.running:
+                self._submitted.wait_for(lambda: last.waiting or last.abandoned, _LINGER_SECONDS)
+                job = self._most_deserving()
+            if job is None or self._active_couriers > self.backend.slots:
+                self._active_couriers -= 1
+                return None
+            call = job.waiting.popleft()
+            job.running.add(call)
+            job.last_turn = time.monotonic()
+            return job, call
+
+    def _most_deserving(self) -> Job | None:
+        return min(
+            (job for job in self._jobs if job.waiting),
+            key=lambda job: min(job.served, _LARGE_SECONDS) + job.last_turn,
+            default=None,
+        )
+
+    def _deliver(
+        self, job: Job, call: _Call, outcome: bytes | BaseException, seconds: float
+    ) -> None:
+        with self.lock:
+            job.running.discard(call)
+            job.served += seconds
+            self.worker_seconds += seconds
+            if isinstance(outcome, WorkerLost):
+                self.worker_deaths += 1
+                call.deaths += 1
+                job.deaths += 1
+                if call.deaths < _DEATHS_A_CALL and job.deaths < _DEATHS_A_JOB:
+                    if not call.cancellation.requested:
+                        job.waiting.appendleft(call)
+                    return
+                outcome = unavailable(
+                    "worker_lost",
+                    f"{job.deaths} workers died while they ran this request, perhaps for lack of "
+                    "memory; make it smaller, or give the workers more.",
+                )
+            call.outcome = outcome
+            job.changed.notify_all()
