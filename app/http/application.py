@@ -1,0 +1,82 @@
+"""Puts the service together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI, Request, Response
+from starlette.exceptions import HTTPException
+
+from app.errors import Refusal, shown
+from app.http.exchange import Runtime, refusal_response
+from app.http.logs import configure_logging
+from app.http.metrics import Metrics, SchedulerCollector
+from app.http.middleware import Observer
+from app.http.pages import page_router
+from app.http.routes import api_router
+from app.openapi import DESCRIPTION, describe_requests
+from app.settings import ENV_PREFIX, Settings
+from app.workers.backend import Backend
+from app.workers.local import LocalBackend
+from app.workers.scheduler import Scheduler
+from service_core import __version__
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """The workers start, warm, with the application's lifespan."""
+    settings = settings or Settings()
+    metrics = Metrics()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        scheduler = Scheduler(_backend(settings), settings.max_queue)
+        configure_logging(settings.log_level, "distributed")
+        await asyncio.to_thread(scheduler.backend.start)
+        collector = SchedulerCollector(scheduler)
+        metrics.registry.register(collector)
+        with ThreadPoolExecutor(settings.max_queue, "request") as threads:
+            app.state.runtime = Runtime(settings, scheduler, threads)
+            try:
+                yield
+            finally:
+                metrics.registry.unregister(collector)
+                await asyncio.to_thread(scheduler.stop)
+
+    app = FastAPI(
+        title="levy-libor",
+        version=__version__,
+        description=DESCRIPTION,
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        exception_handlers={Refusal: _refuse, HTTPException: _refuse},
+    )
+    app.include_router(api_router(metrics))
+    app.include_router(page_router())
+    app.add_middleware(Observer, metrics=metrics, has_keys=bool(settings.api_keys))
+    describe_requests(app)
+    return app
+
+
+def _backend(settings: Settings) -> Backend:
+    if settings.dask_scheduler is None:
+        return LocalBackend(settings.workers)
+    try:
+        from app.workers.cluster import DaskBackend
+    except ModuleNotFoundError:
+        raise RuntimeError(
+            f"{ENV_PREFIX}DASK_SCHEDULER is set, but Dask is not installed; install this "
+            "package with its extra dask."
+        ) from None
+    return DaskBackend(settings.dask_scheduler)
+
+
+async def _refuse(request: Request, error: Refusal | HTTPException) -> Response:
+    if isinstance(error, HTTPException):
+        message = (
+            f"{error.detail}: {request.method} {shown(request.url.path)}; /docs lists the routes."
+        )
+        kind = error.detail.lower().replace(" ", "_")
+        error = Refusal.single(error.status_code, kind, message, ("path",), error.headers)
+    return refusal_response(error)

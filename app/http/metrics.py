@@ -1,0 +1,47 @@
+"""The service's Prometheus metrics."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from app.workers.scheduler import Scheduler
+
+_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self._requests = Counter(
+            "levy_libor_requests", "Requests answered.", ["route", "status"], registry=self.registry
+        )
+        self._seconds = Histogram(
+            "levy_libor_request_seconds",
+            "Time from a request's first byte to its reply's last.",
+            ["route"],
+            buckets=_SECONDS,
+            registry=self.registry,
+        )
+
+    def observe(self, route: str, status: int, seconds: float) -> None:
+        self._requests.labels(route, str(status)).inc()
+        self._seconds.labels(route).observe(seconds)
+
+
+class SchedulerCollector(Collector):
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+
+    def collect(self) -> Iterator[Metric]:
+        pool = self._scheduler
+        for family, name, meaning, value in (
+            (GaugeMetricFamily, "queue", "Requests that are running or waiting.", pool.jobs),
+            (GaugeMetricFamily, "workers", "Workers that can price.", pool.backend.workers),
+            (GaugeMetricFamily, "blocks_running", "Calls that workers hold.", pool.busy_slots),
+            (CounterMetricFamily, "worker_seconds", "Time spent in workers.", pool.worker_seconds),
+            (CounterMetricFamily, "workers_lost", "Calls whose worker died.", pool.worker_deaths),
+        ):
+            yield family(f"levy_libor_{name}", meaning, value=value)

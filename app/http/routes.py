@@ -1,0 +1,60 @@
+"""The routes that compute, and those that say how the service is."""
+
+from collections.abc import Awaitable, Callable
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from app.errors import unavailable
+from app.http.exchange import Exchange, Runtime
+from app.http.metrics import Metrics
+from app.openapi import error_responses, operation_details
+from app.operations import OPERATIONS, Operation
+from app.schemas.replies import Status
+from service_core import __version__
+
+
+def _endpoint(operation: Operation) -> Callable[[Request], Awaitable[Response]]:
+    # The body is read in `Exchange`, not by FastAPI: off the event loop, and within its limit.
+    async def endpoint(request: Request) -> Response:
+        return Exchange(operation, request.app.state.runtime)
+
+    return endpoint
+
+
+def api_router(metrics: Metrics) -> APIRouter:
+    router = APIRouter()
+    for operation in OPERATIONS.values():
+        router.add_api_route(
+            operation.path, _endpoint(operation), methods=["POST"], **operation_details(operation)
+        )
+
+    @router.get(
+        "/health", tags=["service"], operation_id="health", response_model_exclude_none=True
+    )
+    async def health() -> Status:
+        """The process is alive."""
+        return Status(status="ok", version=__version__)
+
+    @router.get("/ready", tags=["service"], operation_id="ready", responses=error_responses(503))
+    async def ready(request: Request) -> Status:
+        """The service can price."""
+        runtime: Runtime = request.app.state.runtime
+        backend = runtime.scheduler.backend
+        backend.check()
+        if not backend.workers:
+            raise unavailable("no_worker", "The pricing workers are starting; try again shortly.")
+        return Status(status="ready", version=__version__, workers=backend.workers)
+
+    @router.get(
+        "/metrics",
+        tags=["service"],
+        operation_id="metrics",
+        response_class=Response,
+        responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}},
+    )
+    async def prometheus_metrics() -> Response:
+        """Prometheus metrics."""
+        return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
+
+    return router
