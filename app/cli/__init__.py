@@ -1,0 +1,1 @@
+"""The `levy-libor` command."""

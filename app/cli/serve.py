@@ -1,0 +1,39 @@
+"""`levy-libor serve`."""
+
+import importlib.util
+import signal
+import sys
+
+import uvicorn
+
+from app.http.application import create_app
+from app.http.logs import configure_logging, warn_if_exposed
+from app.settings import ENV_PREFIX, Settings
+
+
+def serve(settings: Settings, host: str, port: int) -> int:
+    if settings.dask_scheduler and importlib.util.find_spec("distributed") is None:
+        print(
+            f"error: {ENV_PREFIX}DASK_SCHEDULER needs this package's extra dask.", file=sys.stderr
+        )
+        return 2
+    configure_logging(settings.log_level, "uvicorn")
+    if not settings.api_keys:
+        warn_if_exposed(host)
+    # Request threads hold the interpreter for this long at most, so /health stays quick.
+    sys.setswitchinterval(0.001)
+    # After it has drained, uvicorn raises the signal again; a clean stop should exit with 0.
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    config = uvicorn.Config(
+        create_app(settings),
+        host,
+        port,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        lifespan="on",
+        timeout_graceful_shutdown=int(settings.timeout) + 5,
+    )
+    server = uvicorn.Server(config)
+    server.run()
+    return 0 if server.started else 1
