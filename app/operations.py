@@ -13,7 +13,7 @@ from app.reading import read_document
 from app.schemas import products, replies, requests
 from app.settings import Settings
 from app.translate import Translation
-from service_core.calibration.calibrator import MOST_ROUNDS, Calibrator
+from service_core.calibration.calibrator import MOST_PRICINGS, Calibrator
 from service_core.errors import within
 from service_core.execution import Executor, OnProgress
 from service_core.greeks.bumps import bumps_for
@@ -79,7 +79,7 @@ def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> W
     simulation = core.Simulation(**dict(request.simulation))
     calibrator = Calibrator(model, quotes, request.fit, simulation, request.tolerance)
     limits.check("parameters", calibrator.parameter_count, "model", "factors")
-    calibrator.simulation = _within_budget(calibrator.pricer(model), MOST_ROUNDS, limits)
+    calibrator.simulation = _within_budget(calibrator.pricer(model), MOST_PRICINGS, limits)
 
     def work(executor: Executor, on_progress: OnProgress) -> Document:
         return calibration_reply(calibrator.run(executor, on_progress), request.model, translation)

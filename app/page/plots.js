@@ -15,6 +15,8 @@ export function plot(traces, { title, x, y }) {
     margin: { l: 10, r: 10, t: 34, b: 10 },
     font: { family: "system-ui, sans-serif", size: 11, color: "#1b2430" },
     showlegend: traces.length > 1 && traces.length <= 24,
+    // On a phone the legend goes below, where it takes no width from the plot.
+    legend: innerWidth < 600 ? { orientation: "h", y: -0.25 } : {},
     dragmode: false,
   };
   // Plotly needs the element's size, which it has only once it is in the document.
@@ -32,6 +34,7 @@ export function smiles(items, route) {
   const day = (item, end) => item[`${end}_date`] ?? years(item[end]);
   const nameOf = (item) => {
     if (route === "/price/caplet") return day(item, "expiry");
+    if (items.every(({ expiry }) => expiry === item.expiry)) return `to ${day(item, "maturity")}`;
     return `${day(item, "expiry")} to ${day(item, "maturity")}`;
   };
   const groups = new Map();

@@ -12,6 +12,7 @@ from service_core.calibration.consistency import quote_notices
 from service_core.calibration.objective import BASIS_POINTS, Guess, Objective, improve
 from service_core.calibration.parameters import Part
 from service_core.calibration.quotes import Quote, QuoteSet, Unit
+from service_core.calibration.start import second_start
 from service_core.checks import check_between
 from service_core.errors import InputError, Notice
 from service_core.execution import (
@@ -29,15 +30,17 @@ from service_core.pricing.results import Report, RunInfo
 from service_core.pricing.settings import Simulation
 
 DEFAULT_TOLERANCE = 3e-4
-MOST_ROUNDS = 6
-_FIRST_CALLS, _LATER_CALLS = 24, 4
+_ROUNDS = 6
+MOST_PRICINGS = _ROUNDS + 2
+_FIRST_CALLS, _LATER_CALLS = 16, 4
+_CLEARLY_BETTER = 0.9
 # While the closest fit is sought, the prior weighs as a miss of this share of the current one.
-_SEARCHING_SHARE, _LEAST_NOISE = 0.3, 0.002
+_SEARCHING_SHARE, _LEAST_NOISE = 0.1, 0.002
 # If even the closest fit misses by this many bp, its last gains come from bending the parameters
-# to noise. The prior then weighs as this many times that miss.
-_INEXACT_FIT, _SMOOTHING_SHARE = 0.1, 2.0
-# A call or a round that gains less than this share is the last; so is a fit this close, in bp.
-_SMALL_GAIN, _EXACT_FIT = 0.01, 0.005
+# to noise. The prior then gets the largest of these shares that raises the miss by at most 25%.
+_INEXACT_FIT, _SMOOTHING_SHARES, _PRICE_OF_SMOOTHNESS = 0.1, (2.0, 1.0, 0.5), 1.25
+# A call or a round that gains less than its share is the last; so is a fit this close, in bp.
+_SMALL_GAIN, _SMALL_ROUND_GAIN, _EXACT_FIT = 0.01, 0.03, 0.005
 
 
 @dataclass(frozen=True)
@@ -119,27 +122,63 @@ class Calibrator:
 
     def run(self, executor: Executor, on_progress: OnProgress = ignore_progress) -> Calibration:
         started = time.perf_counter()
-        objective, guess = run_one(executor, _prepare, self, None)
-        listener = part_of(on_progress, "fitting", 0, 0.5)
-        guess = _descend(objective, guess, _FIRST_CALLS, executor, listener)
-        trials: list[_Trial] = []
-        noise = None
-        for index in range(MOST_ROUNDS):
-            span = (0.5 + index / MOST_ROUNDS / 2, 0.5 + (index + 1) / MOST_ROUNDS / 2)
-            listener = part_of(on_progress, "correcting", *span)
-            trial = self._try(objective, guess.vector, executor, listener)
-            settled = any(trial.rms > (1 - _SMALL_GAIN) * earlier.rms for earlier in trials)
-            trials.append(trial)
-            if settled or trial.rms < _EXACT_FIT or index == MOST_ROUNDS - 1:
-                break
-            guess = replace(guess, corrections=np.nan_to_num(trial.normal_vols - guess.normal_vols))
-            guess = _descend(objective, guess, _LATER_CALLS, executor, noise=noise)
-            closest = objective.rms(guess.normal_vols + guess.corrections)
-            if index == 0 and closest > _INEXACT_FIT:
-                noise, trials = _SMOOTHING_SHARE * closest, []
-                guess = _descend(objective, guess, _LATER_CALLS, executor, noise=noise)
-        best = min(trials, key=lambda trial: trial.rms)
+        objective, guess = self._search(executor, part_of(on_progress, "fitting", 0, 0.5))
+        listener = part_of(on_progress, "correcting", 0.5, 0.8)
+        best, guess = self._correct(objective, guess, _ROUNDS, executor, listener)
+        if best.rms > _INEXACT_FIT and (smooth := self._smooth(objective, guess, executor)):
+            listener = part_of(on_progress, "smoothing", 0.8, 1)
+            trial, _ = self._correct(objective, smooth, 2, executor, listener, smooth.noise)
+            best = trial if trial.rms <= self._allowed(best.rms) else best
         return self._conclude(best, time.perf_counter() - started)
+
+    def _search(self, executor: Executor, on_progress: OnProgress) -> tuple[Objective, Guess]:
+        """The approximation's best fit from the caller's start, or a clearly better one."""
+        other = second_start(self.model) if "driver" in self.fit else None
+        starts = [self.model, *filter(None, [other])]
+        fits: list[tuple[Objective, Guess]] = []
+        for index, model in enumerate(starts):
+            objective, guess = run_one(executor, _prepare, self, model)
+            listener = part_of(on_progress, "", index / len(starts), (index + 1) / len(starts))
+            guess = _descend(objective, guess, _FIRST_CALLS, executor, listener)
+            if not fits or objective.miss(guess) < _CLEARLY_BETTER * fits[-1][0].miss(fits[-1][1]):
+                fits.append((objective, guess))
+        return fits[-1]
+
+    def _correct(
+        self,
+        objective: Objective,
+        guess: Guess,
+        rounds: int,
+        executor: Executor,
+        on_progress: OnProgress,
+        noise: float | None = None,
+    ) -> tuple[_Trial, Guess]:
+        """Reprice and refit in turn. Returns the best trial, and its guess with true corrections."""
+        trials: list[tuple[_Trial, Guess]] = []
+        for index in range(rounds):
+            if trials:
+                guess = _descend(objective, guess, _LATER_CALLS, executor, noise=noise)
+            listener = part_of(on_progress, "", index / rounds, (index + 1) / rounds)
+            trial = self._try(objective, guess.vector, executor, listener)
+            guess = replace(guess, corrections=np.nan_to_num(trial.normal_vols - guess.normal_vols))
+            settled = any(trial.rms > (1 - _SMALL_ROUND_GAIN) * t.rms for t, _ in trials)
+            trials.append((trial, guess))
+            if settled or trial.rms < _EXACT_FIT:
+                break
+        return min(trials, key=lambda pair: pair[0].rms)
+
+    def _allowed(self, closest: float) -> float:
+        """The miss that a smoother fit may have. It must not cost the fit its tolerance."""
+        tolerance = self.tolerance * BASIS_POINTS
+        return min(_PRICE_OF_SMOOTHNESS * closest, tolerance if closest <= tolerance else math.inf)
+
+    def _smooth(self, objective: Objective, closest: Guess, executor: Executor) -> Guess | None:
+        miss = objective.miss(closest)
+        for share in _SMOOTHING_SHARES:
+            guess = _descend(objective, closest, 2, executor, noise=share * miss)
+            if objective.miss(guess) <= self._allowed(miss):
+                return guess
+        return None
 
     def _try(
         self, objective: Objective, vector: Floats, executor: Executor, on_progress: OnProgress
@@ -180,6 +219,7 @@ class Calibrator:
         warnings = [
             *quote_notices(quotes),
             *(() if converged else [self._poor_fit(trial.rms, misses)]),
+            *_rough_volatilities(trial.model),
             *_about_quotes(trial.report.warnings, residuals),
         ]
         run = replace(trial.report.run, seconds=seconds)
@@ -213,8 +253,8 @@ def calibrate(
 
 
 @np.errstate(all="ignore")
-def _prepare(calibrator: Calibrator, _: None) -> tuple[Objective, Guess]:
-    objective = Objective(calibrator.model, calibrator.quotes, calibrator.fit)
+def _prepare(calibrator: Calibrator, start: LiborModel) -> tuple[Objective, Guess]:
+    objective = Objective(start, calibrator.quotes, calibrator.fit)
     return objective, objective.first_guess()
 
 
@@ -228,13 +268,30 @@ def _descend(
 ) -> Guess:
     """Without a `noise`, the prior fades as the fit improves."""
     for call in range(calls):
-        miss = objective.rms(guess.normal_vols + guess.corrections)
+        miss = objective.miss(guess)
         guess = replace(guess, noise=noise or max(_SEARCHING_SHARE * miss, _LEAST_NOISE))
         guess = run_one(executor, improve, objective, guess)
         on_progress(Progress("fitting", (call + 1) / calls))
         if guess.gain < _SMALL_GAIN:
             break
     return guess
+
+
+def _rough_volatilities(model: LiborModel) -> Iterator[Notice]:
+    timeline, first = model.timeline, model.tenor.first_live
+    variances = np.einsum("grf,gf->r", timeline.loadings**2, timeline.variances)[first:]
+    deviations = np.sqrt(variances / model.tenor.fixing_times[first:])
+    steps = np.abs(np.diff(np.log(np.maximum(deviations, 1e-12))))
+    if steps.max(initial=0) > math.log(2):
+        rate = first + int(steps.argmax())
+        low, high = deviations[rate - first : rate - first + 2]
+        yield Notice(
+            "rough_volatilities",
+            f"The fitted volatility goes from {low:.3g} to {high:.3g} between the rates that start "
+            f"at {model.tenor.label(rate)} and {model.tenor.label(rate + 1)}. The fit needs that, "
+            "but products other than the quotes may be mispriced; try another driver or breaks.",
+            ("model", "factors"),
+        )
 
 
 def _about_quotes(notices: Sequence[Notice], residuals: Sequence[Residual]) -> Iterator[Notice]:

@@ -11,22 +11,18 @@ from service_core.calibration.approximation import Approximation
 from service_core.calibration.parameters import Parameters, Part
 from service_core.calibration.quotes import QuoteSet
 from service_core.calibration.start import better_start
+from service_core.calibration.walls import Walls
 from service_core.errors import InputError
 from service_core.execution import checkpoint
-from service_core.model.drift import STRESS_MULTIPLE, build_drift
 from service_core.model.drivers.base import Driver
 from service_core.model.libor import Factor, LiborModel
 
 BASIS_POINTS = 1e4
 # One call of `improve` is a short task, so that a calibration shares the workers fairly.
 _EVALUATIONS_A_CALL = 12
-# Soft walls stand a little inside the moment bound, and where a rule of this many nodes starts
-# to miss the drift: a model beyond either could not be priced, or only slowly.
-_USE_OF_BOUND, _BOUND_STIFFNESS = 0.98, 500.0
-_WALL_NODES, _WALL_DRIFT_ERROR, _DRIFT_STIFFNESS = 16, 1e-6, 2.0
 # Below this share of its annuity, the approximation's time value is its own noise.
 _SMALLEST_TIME_VALUE = 1e-11
-_NUDGE = 1e-6
+_NUDGE, _NO_TOUCH = 1e-6, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +41,9 @@ class Objective:
     def __init__(self, model: LiborModel, quotes: QuoteSet, parts: Sequence[Part]) -> None:
         self.quotes = quotes
         self.approximation = Approximation(model, quotes)
-        if "volatility" in parts:
-            model = better_start(model, self.approximation)
-        self.model = model
+        self.model = model = better_start(model, self.approximation, parts)
         self.parameters = Parameters(model, parts)
+        self._walls = Walls(model, self.approximation.times)
         self._scales = np.sqrt(quotes.weights / quotes.weights[quotes.weights > 0].mean())
         self._floors = _SMALLEST_TIME_VALUE * quotes.strips.total(quotes.strips.annuities)
         self._moving = np.array(model.tenor.fixing_times) > self.approximation.times[:, None]
@@ -68,6 +63,10 @@ class Objective:
     def rms(self, normal_vols: Floats) -> float:
         return float(np.linalg.norm(self.misses(normal_vols)) / np.linalg.norm(self._scales))
 
+    def miss(self, guess: Guess) -> float:
+        """The error that the full scheme is expected to show."""
+        return self.rms(guess.normal_vols + guess.corrections)
+
     def normal_vols(self, factors: Sequence[Factor]) -> Floats:
         return self._implied(self.approximation.time_values(*self._coefficients(factors)))
 
@@ -80,7 +79,7 @@ class Objective:
                 self.misses(self.normal_vols(factors) + guess.corrections),
                 guess.noise * parameters.prior * (vector - parameters.start),
                 guess.noise * parameters.roughness @ vector,
-                *(self._walls(factor) for factor in factors),
+                *(self._walls(factor, self._loadings(factor)) for factor in factors),
             ]
         )
 
@@ -91,9 +90,10 @@ class Objective:
         time_values = approximation.time_values(drivers, loadings)
         slopes = approximation.slopes(drivers, loadings)
         prices = np.zeros((len(time_values), len(vector)))
-        walls = np.zeros((len(factors), 2, len(vector)))
+        walls = []
         for index, factor in enumerate(factors):
-            touched = self._walls(factor)
+            touched = self._walls(factor, loadings[:, :, index])
+            walls.append(np.zeros((len(touched), len(vector))))
             for entry in (*parameters.driver_entries(index), *parameters.volatility_entries(index)):
                 checkpoint()
                 nudge = _NUDGE * parameters.sizes[entry]
@@ -103,17 +103,18 @@ class Objective:
                     moved = parameters.factor(nudged, index)
                     others = self._coefficients([*factors[:index], moved, *factors[index + 1 :]])
                     change = approximation.time_values(*others) - time_values
+                    own = loadings[:, :, index]
                 else:
                     moved = replace(factor, volatility=parameters.volatility(nudged, index))
-                    shift = self._loadings(moved) - loadings[:, :, index]
-                    change = np.tensordot(slopes[..., index], shift)
+                    own = self._loadings(moved)
+                    change = np.tensordot(slopes[..., index], own - loadings[:, :, index])
                 prices[:, entry] = change / nudge
-                if touched.any():
-                    walls[index, :, entry] = (self._walls(moved) - touched) / nudge
+                if touched.max() > _NO_TOUCH:
+                    walls[-1][:, entry] = (self._walls(moved, own) - touched) / nudge
         vegas = self.quotes.strips.time_value("normal", self._implied(time_values))[1]
         per_price = np.where(time_values > self._floors, BASIS_POINTS * self._scales / vegas, 0)
         priors = np.vstack([np.diag(parameters.prior), parameters.roughness])
-        rows = [per_price[:, None] * prices, guess.noise * priors, walls.reshape(-1, len(vector))]
+        rows = [per_price[:, None] * prices, guess.noise * priors, *walls]
         return np.nan_to_num(np.vstack(rows), posinf=0, neginf=0)
 
     def _implied(self, time_values: Floats) -> Floats:
@@ -126,28 +127,6 @@ class Objective:
         regimes = [factor.regimes for factor in factors]
         drivers = [[regime.at(time) for regime in regimes] for time in self.approximation.times]
         return drivers, np.stack([self._loadings(factor) for factor in factors], axis=-1)
-
-    def _walls(self, factor: Factor) -> Floats:
-        """How far the factor leans on the moment bound, and on the drift's accuracy."""
-        drivers, loadings = self._coefficients([factor])
-        first = self.model.tenor.first_live
-        weights = np.column_stack([self.model.weights(m, first) for m in (1, STRESS_MULTIPLE)])
-        sides = np.hstack([np.minimum(loadings, 0).sum(1), np.maximum(loadings, 0).sum(1)])
-        used = sides / [driver.domain for (driver,) in drivers]
-        # A driver's drift is hardest in the regime where its volatilities add up to the most.
-        hardest = {drivers[g][0]: g for g in np.argsort(np.abs(sides).max(axis=1)).tolist()}
-        errors = [
-            build_drift([driver], loadings[regime, first:], weights, [_WALL_NODES]).error
-            for driver, regime in hardest.items()
-            if driver.variance > driver.gaussian_variance
-        ]
-        excess = np.log(np.clip(np.divide(errors, _WALL_DRIFT_ERROR), 1, 1e300))
-        return np.array(
-            [
-                _BOUND_STIFFNESS * np.linalg.norm(np.maximum(used - _USE_OF_BOUND, 0)),
-                _DRIFT_STIFFNESS * np.linalg.norm(excess),
-            ]
-        )
 
 
 @np.errstate(all="ignore")

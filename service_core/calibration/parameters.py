@@ -10,7 +10,6 @@ from scipy.linalg import block_diag
 
 from service_core.arrays import Floats
 from service_core.model.drivers.base import Driver
-from service_core.model.drivers.piecewise import PiecewiseDriver
 from service_core.model.libor import Factor, LiborModel
 from service_core.model.volatility import Volatility
 
@@ -19,6 +18,8 @@ Part = Literal["volatility", "driver"]
 # What the prior finds ordinary, relative to a parameter's natural size: a move from the start,
 # a change from one rate to the next, a bend across three, and a change from one row to the next.
 _DRIFT, _SLOPE, _BEND, _JUMP = 2.0, 0.25, 0.1, 0.4
+# The same for a driver's coordinates, from one regime to the next.
+_REGIME_CHANGE = 0.7
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Parameters:
             self.layouts.append(layout)
             count = drivers[-1].stop - drivers[0].start
             sizes += [1.0] * count
-            roughness.append(np.zeros((0, count)))
+            roughness.append(_changes(factor.regimes.drivers) if count else np.zeros((0, 0)))
             if "volatility" in parts:
                 level = self._level(factors, factor)
                 # Beside a shape, the surface multiplies it; alone, it is the volatility.
@@ -72,12 +73,12 @@ class Parameters:
 
     def factor(self, vector: Floats, index: int) -> Factor:
         factor = self._factors[index]
-        driver = factor.driver
         if "driver" in self.parts:
             places = zip(factor.regimes.drivers, self.layouts[index].drivers, strict=True)
-            driver = _like(factor, [d.at_coordinates(vector[at].tolist()) for d, at in places])
-        moved = Factor(driver, self.volatility(vector, index))
-        return Factor(self._rescaled(moved).driver, moved.volatility)
+            factor = factor.with_drivers(
+                [d.at_coordinates(vector[at].tolist()) for d, at in places]
+            )
+        return Factor(self._rescaled(factor).driver, self.volatility(vector, index))
 
     def factors(self, vector: Floats) -> list[Factor]:
         return [self.factor(vector, index) for index in range(len(self._factors))]
@@ -104,8 +105,8 @@ class Parameters:
         deviation = self._deviation(factor)
         if len(self.parts) < 2 or deviation == 0:
             return factor
-        drivers = [driver.scaled(1 / deviation) for driver in factor.regimes.drivers]
-        return Factor(_like(factor, drivers), factor.volatility.scaled(deviation))
+        driver = factor.with_driver_scaled(1 / deviation).driver
+        return Factor(driver, factor.volatility.scaled(deviation))
 
     def _level(self, factors: Sequence[Factor], own: Factor) -> float:
         """The volatility at which this factor would match the strongest."""
@@ -117,9 +118,16 @@ class Parameters:
         return max(strongest, 1e-3) / (self._deviation(own) or 1.0)
 
 
-def _like(factor: Factor, drivers: Sequence[Driver]) -> Driver | PiecewiseDriver:
-    piecewise = isinstance(factor.driver, PiecewiseDriver)
-    return PiecewiseDriver(factor.regimes.breaks, drivers) if piecewise else drivers[0]
+def _changes(drivers: Sequence[Driver]) -> Floats:
+    """The change of each coordinate from one regime's driver to the next, where they are alike."""
+    starts = np.cumsum([0, *(len(driver.coordinates()) for driver in drivers)])
+    entries = np.eye(starts[-1])
+    changes = [
+        entries[starts[j + 1] : starts[j + 2]] - entries[starts[j] : starts[j + 1]]
+        for j in range(len(drivers) - 1)
+        if type(drivers[j]) is type(drivers[j + 1])
+    ]
+    return np.vstack([entries[:0], *changes]) / _REGIME_CHANGE
 
 
 def _differences(rows: int, rates: int) -> Floats:

@@ -4,6 +4,7 @@ A bump is so small that its difference quotient is the derivative; it is then sc
 market's unit. So the buckets add up to the parallel figure, with no convexity in between.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -15,8 +16,7 @@ from service_core.model.volatility import PiecewiseVolatility
 
 CurveName = Literal["discount_curve", "forward_curve"]
 
-_RATE_BUMP, _RATE_UNIT = 1e-8, 1e-4
-_VOLATILITY_BUMP, _VOLATILITY_UNIT = 1e-6, 0.01
+_RATE_BUMP, _DEVIATION_BUMP = 1e-8, 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class CurveBump:
     curve: CurveName | None = None
     pillar: int | None = None
 
-    scale = _RATE_UNIT / _RATE_BUMP
+    UNIT = 1e-4
+
+    def size(self, model: LiborModel) -> float:
+        return _RATE_BUMP
 
     def apply(self, model: LiborModel) -> LiborModel:
         market = model.market
@@ -53,14 +56,20 @@ class VolatilityBump:
     factor: int | None = None
     rate: int | None = None
 
-    scale = _VOLATILITY_UNIT / _VOLATILITY_BUMP
+    UNIT = 0.01
+
+    def size(self, model: LiborModel) -> float:
+        """Small in its effect on the rates, whatever the drivers' scale."""
+        factors = model.factors if self.factor is None else [model.factors[self.factor]]
+        variance = max(driver.variance for f in factors for driver in f.regimes.drivers)
+        return _DEVIATION_BUMP / (math.sqrt(variance) or 1.0)
 
     def apply(self, model: LiborModel) -> LiborModel:
         loadings = model.timeline.loadings.copy()
         if self.factor is None:
-            loadings += _VOLATILITY_BUMP
+            loadings += self.size(model)
         else:
-            loadings[:, self.rate, self.factor] += _VOLATILITY_BUMP
+            loadings[:, self.rate, self.factor] += self.size(model)
         breaks = model.timeline.edges[1:-1].tolist()
         factors = [
             replace(factor, volatility=PiecewiseVolatility(breaks, loadings[:, :, index].tolist()))

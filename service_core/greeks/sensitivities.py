@@ -26,7 +26,8 @@ from service_core.pricing.plan_cache import plan_for
 from service_core.pricing.pricer import Pricer
 from service_core.pricing.results import Delta, Estimate, Greeks, Report, Vega
 from service_core.pricing.trust import greek_notices
-from service_core.simulation.experiment import Experiment, Projections, Run, design, product_rows
+from service_core.simulation.experiment import Experiment, Run, design, product_rows
+from service_core.simulation.projection import Projections
 from service_core.simulation.sampling import Sampling
 from service_core.simulation.sums import Sums
 
@@ -35,6 +36,10 @@ GreekName = Literal["delta", "vega"]
 # Each group of bumps repeats the base run, which leads it. Larger groups make longer blocks.
 _MOST_BUMPS_IN_A_GROUP = 8
 _GROUP_RATE_STEPS = 8000
+# A payoff's slope differs from its control's only on the rare paths where just one of them is in
+# the money, and an error bar that has seen no such path is far too small. Softening both kinks
+# spreads that over many paths. It biases only their difference, by 0.1% of it at this width.
+_SOFTNESS = 0.08
 _NOTHING = Estimate(0.0, 0.0)
 
 
@@ -126,19 +131,16 @@ def _design(base: _Base, bumps: Sequence[Bump]) -> Experiment:
     for bump in bumps:
         model = bump.apply(task.model)
         variants.append(Projections(model, task.dynamics(model, like=dynamics)))
-    scales = np.array([bump.scale for bump in bumps])
+    scales = np.array([bump.UNIT / bump.size(task.model) for bump in bumps])
     quotients = np.column_stack([-scales, np.diag(scales)])
     runs = [(variant, Run(task.schemes[0], variant.dynamics)) for variant in variants]
-    if not base.by_parity:
-        return design(task.book, runs, quotients, base.sampling, task.variance_reduction)
-    puts = replace(task.book, options=tuple(replace(o, sign=-1) for o in task.book.options))
-    swaps = np.array(
-        [
-            [(option.sign > 0) * option.swap_value(v.model.term_structure) for v in variants]
-            for option in task.book.options
-        ]
-    )
-    return design(puts, runs, quotients, base.sampling, task.variance_reduction, extra=swaps)
+    book, swaps = task.book, np.zeros((len(task.book.options), len(variants)))
+    if base.by_parity:
+        for row, option in enumerate(book.options):
+            if option.sign > 0:
+                swaps[row] = [option.swap_value(v.model.term_structure) for v in variants]
+        book = replace(book, options=tuple(replace(option, sign=-1) for option in book.options))
+    return design(book, runs, quotients, base.sampling, task.variance_reduction, swaps, _SOFTNESS)
 
 
 def _gather(

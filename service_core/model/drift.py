@@ -101,17 +101,21 @@ def reference_drift(driver: Driver, volatilities: Floats, weights: Floats) -> Fl
     sums = _over_later(np.add, weights * column)
     drift: Floats = -driver.cumulant(column) - driver.gaussian_variance * column * sums
     sizes, log_masses = driver.jump_measure(float(np.abs(volatilities).sum()))
-    exponents = np.minimum(column * sizes, 700)[:, None]
-    log_factors = np.log1p(weights[:, :, None] * np.expm1(exponents))
-    log_factors += column[:, :, None] * sizes - exponents
-    log_products = _over_later(np.add, log_factors)
+    exponents = (column * sizes)[:, None]
+    log_products = _over_later(np.add, log_factors(volatilities, weights, sizes))
     # exp(y) - 1 is split as exp(max(y, 0)) × a bounded part, and the first joins the mass.
-    scale = np.exp(
-        log_masses + np.maximum(column * sizes, 0)[:, None] + np.maximum(log_products, 0)
-    )
+    scale = np.exp(log_masses + np.maximum(exponents, 0) + np.maximum(log_products, 0))
     terms = scale * (_bounded_part(exponents) / sizes) * (_bounded_part(log_products) / sizes)
     drift -= terms.sum(axis=-1)
     return drift
+
+
+def log_factors(volatilities: Floats, weights: Floats, sizes: Floats) -> Floats:
+    """`log(1 + w (exp(λ x) - 1))` as [rate, state, jump], without overflow."""
+    exponents = np.outer(volatilities, sizes)[:, None]
+    capped = np.minimum(exponents, 700)
+    logs: Floats = np.log1p(weights[:, :, None] * np.expm1(capped)) + (exponents - capped)
+    return logs
 
 
 def _bounded_part(exponents: Floats) -> Floats:

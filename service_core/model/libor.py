@@ -31,6 +31,15 @@ class Factor:
         driver = self.driver
         return driver if isinstance(driver, PiecewiseDriver) else PiecewiseDriver((), (driver,))
 
+    def with_drivers(self, drivers: Sequence[Driver]) -> "Factor":
+        """The factor with another driver in each of its regimes."""
+        if isinstance(self.driver, PiecewiseDriver):
+            return Factor(PiecewiseDriver(self.driver.breaks, drivers), self.volatility)
+        return Factor(drivers[0], self.volatility)
+
+    def with_driver_scaled(self, multiple: float) -> "Factor":
+        return self.with_drivers([driver.scaled(multiple) for driver in self.regimes.drivers])
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:

@@ -15,6 +15,7 @@ from service_core.errors import InputError, Location
 from service_core.market.tenor import Tenor
 
 _LARGEST = 1e6
+_DECAY_RATES = (-1.0, 100.0)
 # Gauss-Legendre points for a mean over one period: exact to round-off while c × period < 20.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
@@ -133,7 +134,7 @@ class AbcdVolatility(Volatility):
     def __post_init__(self) -> None:
         for name in "abd":
             check_between(name, getattr(self, name), -_LARGEST, _LARGEST)
-        check_between("c", self.c, -1, 100)
+        check_between("c", self.c, *_DECAY_RATES)
         if self.scales is not None:
             object.__setattr__(self, "scales", tuple(map(float, self.scales)))
             check_finite("scales", self.scales)
@@ -167,7 +168,9 @@ class AbcdVolatility(Volatility):
 
     def with_parameters(self, shape: list[float], surface: Floats) -> "AbcdVolatility":
         a, b, c, d = shape
-        return AbcdVolatility(a, b, float(np.sinh(5 * c)), d, surface[0].tolist())
+        return AbcdVolatility(
+            a, b, float(np.clip(np.sinh(5 * c), *_DECAY_RATES)), d, surface[0].tolist()
+        )
 
 
 def _check_rates(values: Sequence[float], tenor: Tenor, *loc: str | int) -> None:

@@ -11,7 +11,8 @@ from service_core.pricing.settings import DEFAULT_MAX_STEP, Simulation
 from service_core.products.book import Book
 from service_core.products.option import Option, Swap
 from service_core.simulation.dynamics import Dynamics
-from service_core.simulation.experiment import Experiment, Projections, Run, design
+from service_core.simulation.experiment import Experiment, Run, design
+from service_core.simulation.projection import Projections
 from service_core.simulation.sampling import Sampling
 from service_core.simulation.schemes import SchemeName
 
@@ -19,7 +20,7 @@ from service_core.simulation.schemes import SchemeName
 _HEAVY_TAIL = (9.0, math.log(1e-3))
 # Fixed tilts do not reach paths rarer than exp(-20). If those hold this much, the tail runs away.
 _RUNAWAY_TAIL = (20.0, math.log(1e-5))
-_FEWEST_STEPS_TO_AN_EXPIRY = 4
+FEWEST_STEPS_TO_AN_EXPIRY = 4
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Task:
         # A max_step above the default is a wish for coarse steps, and is taken at its word.
         if self.variance_reduction and self.max_step <= DEFAULT_MAX_STEP:
             next_expiries = expiries[np.searchsorted(expiries, ends)]
-            longest = np.minimum(longest, next_expiries / _FEWEST_STEPS_TO_AN_EXPIRY)
+            longest = np.minimum(longest, next_expiries / FEWEST_STEPS_TO_AN_EXPIRY)
         counts: Floats = np.ceil(timeline.durations[: len(ends)] / longest - 1e-9)
         return np.maximum(counts, 1).astype(np.intp)
 
@@ -106,22 +107,21 @@ def with_martingale_checks(book: Book, model: LiborModel) -> tuple[Book, list[in
 def make_plan(task: Task) -> Plan:
     dynamics = task.dynamics(task.model)
     projections = Projections(task.model, dynamics)
-    swaps = {o.swap: None for o in task.book.options if o.swap.first >= task.model.tenor.first_live}
-    projected = [
-        (swap.first, projection)
-        for swap in sorted(swaps, key=lambda swap: swap.first)
-        if (projection := projections[swap]) is not None
-    ]
+    live = (o.swap for o in task.book.options if o.swap.first >= task.model.tenor.first_live)
+    swaps = sorted(dict.fromkeys(live), key=lambda swap: swap.first)
+    own = {p: swap.first for swap in swaps if (p := projections.of_swap(swap))}
+    numeraires = {p: first for first in task.expiries if (p := projections.of_numeraire(first))}
     heavy, runaway = (
-        frozenset(first for first, p in projected if p.log_tail_mass(rarity) > log_mass)
-        for rarity, log_mass in (_HEAVY_TAIL, _RUNAWAY_TAIL)
-    )
-    if not task.variance_reduction or not projected:
-        sampling = Sampling.plain(dynamics)
-    else:
-        sampling = Sampling.into_tails(
-            dynamics, [projection for _, projection in projected], bool(runaway)
+        frozenset(
+            first for p, first in (own | numeraires).items() if p.log_tail_mass(rarity) > mass
         )
+        for rarity, mass in (_HEAVY_TAIL, _RUNAWAY_TAIL)
+    )
+    heavy |= runaway | {first for p, first in own.items() if p.has_infinite_variance}
+    if task.variance_reduction and own:
+        sampling = Sampling.into_tails(dynamics, [*own], [*(numeraires or own)], bool(runaway))
+    else:
+        sampling = Sampling.plain(dynamics)
 
     schemes = np.eye(len(task.schemes))
     errors = schemes[1:] - schemes[0] if task.schemes[0] == "full" else schemes[:0]

@@ -1,5 +1,6 @@
 """Says when a number should not be trusted."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from service_core.errors import Notice
 from service_core.model.drift import TARGET_ERROR
 from service_core.model.libor import LiborModel
-from service_core.pricing.plan import Plan
+from service_core.pricing.plan import FEWEST_STEPS_TO_AN_EXPIRY, Plan
 from service_core.pricing.results import Diagnostics, MartingaleMiss
 from service_core.pricing.settings import Simulation
 from service_core.pricing.table import Table
@@ -20,7 +21,7 @@ _NEGLIGIBLE_MISS = 1e-7
 _SIGNIFICANT = 4.5
 _FEWEST_EFFECTIVE_PATHS = 30
 _LARGEST_PEAK_SHARE = 0.2
-_FAR_FROM_FULL = 0.02
+_FAR_FROM_FULL = 0.05
 # No option on a notional of 1 is worth this; an approximation that says so has exploded.
 _ABSURD_PRICE = 1e3
 _SUSPECT_FORWARD = 0.3
@@ -106,6 +107,14 @@ class ProductReview:
         self.biases = bias and np.column_stack([bias.means[:, 0], bias.std_errors[:, 0]]).tolist()
         self.lacks_volatility = np.isnan((table.black_vols + table.normal_vols).sum(1)).tolist()
         self.simulated = {r for e in plan.prices.exercises for u in e.underlyings for r in u.rows}
+        # The last rate's drift is certain, as is the frozen scheme's, so steps do not bias them.
+        self.steps_before = {
+            row: exercise.steps
+            for exercise in plan.prices.exercises
+            for underlying in exercise.underlyings
+            for row in underlying.rows
+            if exercise.live > 1 and self.schemes[0] != "frozen"
+        }
         self.ceilings = table.strips.largest_time_value("black").tolist()
 
     def notices(self, product: Product, row: int) -> Iterator[tuple[str, str]]:
@@ -164,14 +173,20 @@ class ProductReview:
 
     def _systematic_errors(self, row: int) -> Iterator[tuple[str, str]]:
         noise = max(self.errors[row][0], _NEGLIGIBLE)
-        if self.biases:
-            bias, error = self.biases[row]
-            if abs(bias) > max(noise, _SIGNIFICANT * error):
-                yield (
-                    "time_step_bias",
-                    f"The time step biases the price by {bias * 1e4:.2g} bp, more than its "
-                    f"standard error of {self.errors[row][0] * 1e4:.2g} bp; lower max_step.",
-                )
+        bias, error = self.biases[row] if self.biases else (0.0, 0.0)
+        steps = min(self.steps_before.get(r, math.inf) for r in self.table.holdings[row])
+        if abs(bias) > max(noise, _SIGNIFICANT * error):
+            yield (
+                "time_step_bias",
+                f"The time step biases the price by {bias * 1e4:.2g} bp, more than its standard "
+                f"error of {self.errors[row][0] * 1e4:.2g} bp; lower max_step.",
+            )
+        elif steps < FEWEST_STEPS_TO_AN_EXPIRY and self.table.task.variance_reduction:
+            yield (
+                "time_step_bias",
+                f"With only {steps} time steps before the expiry, their bias is likely to exceed "
+                "the standard error, even where it is too small to measure; lower max_step.",
+            )
         if self.drift_error > TARGET_ERROR:
             model, table = self.table.task.model, self.table
             last = table.task.book.options[table.holdings[row][-1]].swap.first

@@ -39,3 +39,10 @@ class SwapLegs:
 def exercise_values(options: Sequence[Option]) -> Floats:
     """The matrix [option, leg] that turns the legs into each option's value if exercised."""
     return np.array([(option.sign, -option.sign * option.strike) for option in options], float)
+
+
+def softened_positive_part(values: Floats, widths: Floats) -> Floats:
+    """The mean of `(value + u)⁺` for u spread evenly between `-width` and `width`."""
+    inside = np.maximum(widths - np.abs(values), 0)
+    softened: Floats = np.maximum(values, 0) + inside * inside / (4 * widths + 1e-300)
+    return softened

@@ -6,6 +6,7 @@ import numpy as np
 
 from service_core.arrays import Floats, Indices
 from service_core.execution import checkpoint
+from service_core.products.payoff import softened_positive_part
 from service_core.simulation.control import Locator
 from service_core.simulation.experiment import Exercise, Experiment, Run, Underlying
 from service_core.simulation.sampling import Sampler
@@ -110,7 +111,10 @@ class _Batch:
             checkpoint()
             rows = underlying.rows[first : first + count]
             payoffs = underlying.exercise_values[first : first + count] @ legs
-            np.maximum(payoffs, self.zeros, out=payoffs)
+            if underlying.softening:
+                payoffs = softened_positive_part(payoffs, underlying.softening * legs[:, 1:])
+            else:
+                np.maximum(payoffs, self.zeros, out=payoffs)
             samples = (mixing @ payoffs.reshape(len(legs), -1)).reshape(-1, len(rows), self.paths)
             self.sums.record(rows, samples)
             for position, row in enumerate(rows):

@@ -21,7 +21,7 @@ from service_core.products.option import Option, Swap
 from service_core.products.payoff import SwapLegs, exercise_values
 from service_core.simulation.control import Control, Tabulator, Window
 from service_core.simulation.dynamics import Dynamics
-from service_core.simulation.projection import Horizon, Projection
+from service_core.simulation.projection import Projection, Projections
 from service_core.simulation.sampling import Sampling
 from service_core.simulation.schemes import SCHEMES, SchemeName
 
@@ -40,12 +40,16 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Underlying:
-    """One swap and the options on it. `legs` has one entry a run; `rows` one an option."""
+    """One swap and the options on it. `legs` has one entry a run; `rows` one an option.
+
+    With a `softening`, payoffs and controls alike are averaged over strikes within that distance.
+    """
 
     legs: tuple[SwapLegs, ...]
     controls: tuple[Control, ...]
     rows: list[int]
     exercise_values: Floats
+    softening: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,35 +76,6 @@ class Experiment:
     known: Floats
 
 
-class Projections:
-    """The projection of each swap in one model, shared by swaps that move alike."""
-
-    def __init__(self, model: LiborModel, dynamics: Dynamics) -> None:
-        self.model, self.dynamics = model, dynamics
-        self._horizon: Horizon | None = None
-        self._by_direction: dict[bytes, Projection] = {}
-        self._by_swap: dict[Swap, Projection | None] = {}
-
-    def __getitem__(self, swap: Swap) -> Projection | None:
-        if swap not in self._by_swap:
-            checkpoint()
-            self._by_swap[swap] = self._project(swap)
-        return self._by_swap[swap]
-
-    def _project(self, swap: Swap) -> Projection | None:
-        live = self.model.tenor.rates - swap.first
-        if self._horizon is None or self._horizon.live != live:
-            self._horizon, self._by_direction = Horizon.of(self.dynamics, live), {}
-        shares = swap.elasticities(self.model.term_structure, self.model.shift)
-        direction = self._horizon.direction(shares)
-        if direction is None:
-            return None
-        key = direction.tobytes()
-        if key not in self._by_direction:
-            self._by_direction[key] = Projection.of(self._horizon, direction)
-        return self._by_direction[key]
-
-
 def is_certain(option: Option, model: LiborModel) -> bool:
     """Whether the option is worth its intrinsic value in every scheme, with no simulation."""
     swap, timeline = option.swap, model.timeline
@@ -121,10 +96,11 @@ def design(
     sampling: Sampling,
     controlled: bool,
     extra: Floats | float = 0.0,
+    softness: float = 0.0,
 ) -> Experiment:
     """`combinations` is [output, run]. The first variant leads: it sets the tilt and the tables'
     nodes for all, so that close variants have close noise. `extra` [option, run] is a known
-    amount to add to the values."""
+    amount to add to the values. `softness` is the softening in deviations of a swap's rate."""
     runs = tuple(run for _, run in variants)
     kinds = [(projections, SCHEMES[run.scheme].responsive) for projections, run in variants]
     control_kinds = list(dict.fromkeys(kinds)) if controlled else []
@@ -155,7 +131,8 @@ def design(
         if controls:
             known_values[rows] = means.T @ uses.T
         legs = tuple(SwapLegs.of(swap, model.term_structure) for model in models)
-        by_live[live].append(Underlying(legs, controls, rows, values))
+        softening = softness * variants[0][0].deviation(swap) if controls and softness else 0.0
+        by_live[live].append(Underlying(legs, controls, rows, values, softening))
 
     lead = runs[0].dynamics
     exercises = tuple(Exercise(n, lead.steps_until(n), tuple(u)) for n, u in by_live.items())
@@ -187,7 +164,7 @@ def _controls(
     controls, means = [], []
     window: Window | None = None
     for projections, responsive in kinds:
-        projection = projections[swap]
+        projection = projections.of_swap(swap)
         if projection is None:
             return (), np.empty(0)
         if projection not in tabulators:

@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from service_core.arrays import Floats
+from service_core.execution import checkpoint
+from service_core.model.libor import LiborModel
+from service_core.products.option import Swap
 from service_core.simulation.dynamics import Dynamics
 from service_core.simulation.law import Law
 
@@ -103,3 +106,50 @@ class Projection:
         """About the log of the share of E[G] that lies on paths rarer than `exp(-rarity)`."""
         rarities, masses = self._tail_masses
         return float(masses[rarities >= rarity].max(initial=-math.inf))
+
+    @property
+    def has_infinite_variance(self) -> bool:
+        """Whether the first rate has no second moment, so that plain error bars mean little."""
+        tail = self.law.upper if self.slopes[0] > 0 else self.law.lower
+        return bool(2 * abs(self.slopes[0]) > abs(tail.tilts[-1]))
+
+
+class Projections:
+    """The projections of one model. Swaps of one expiry that move alike share one."""
+
+    def __init__(self, model: LiborModel, dynamics: Dynamics) -> None:
+        self.model, self.dynamics = model, dynamics
+        self._horizons: dict[int, Horizon] = {}
+        self._by_direction: dict[tuple[int, bytes], Projection] = {}
+
+    def of_swap(self, swap: Swap) -> Projection | None:
+        return self._along(
+            swap.first, swap.elasticities(self.model.term_structure, self.model.shift)
+        )
+
+    def of_numeraire(self, first: int) -> Projection | None:
+        """Along what moves G most when rate `first` fixes, which a swap's own X may not show."""
+        return self._along(first, self.model.weights(first=first))
+
+    def deviation(self, swap: Swap) -> float:
+        """About the standard deviation of the swap's rate at its expiry."""
+        today, shift, projection = self.model.term_structure, self.model.shift, self.of_swap(swap)
+        if projection is None:
+            return 0.0
+        levels = swap.rate_weights(today) * (today.forwards[swap.first : swap.end] + shift)
+        return float(
+            levels.sum()
+            * np.tanh(swap.elasticities(today, shift) @ projection.slopes[: len(levels)])
+        )
+
+    def _along(self, first: int, shares: Floats) -> Projection | None:
+        checkpoint()
+        if first not in self._horizons:
+            self._horizons[first] = Horizon.of(self.dynamics, self.model.tenor.rates - first)
+        direction = self._horizons[first].direction(shares)
+        if direction is None:
+            return None
+        key = first, direction.tobytes()
+        if key not in self._by_direction:
+            self._by_direction[key] = Projection.of(self._horizons[first], direction)
+        return self._by_direction[key]

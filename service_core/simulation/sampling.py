@@ -23,9 +23,9 @@ _UNTILTED_SHARE = 0.45
 _NEAR, _FAR = 2.0, 7.0
 # A tilt serves expiries up to about this many times its own.
 _SPAN_OF_A_TILT = 5.0
-# A path's tilt stops where the driver drifts by this many deviations a year. Beyond, wide
-# Gaussian jumps would arrive so fast that the rates overflow.
-_LARGEST_DRIFT = 60.0
+# So that no rate overflows, a tilt stops where the driver drifts by this many deviations a year,
+# and so far from the edge of the domain that a far jump moves a log-rate by this much on average.
+_LARGEST_DRIFT, _LARGEST_MEAN_JUMP = 60.0, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +46,17 @@ class Sampling:
 
     @classmethod
     def into_tails(
-        cls, dynamics: Dynamics, projections: Sequence[Projection], follows_rates: bool
+        cls,
+        dynamics: Dynamics,
+        swaps: Sequence[Projection],
+        numeraires: Sequence[Projection],
+        follows_rates: bool,
     ) -> "Sampling":
         """Send paths to both tails, where what a control leaves over is largest and rarest.
 
-        `projections` are in order of expiry.
+        The projections are in order of expiry.
         """
-        log_expiries = np.log([projection.horizon.expiry for projection in projections])
-        gaps = max(round(np.ptp(log_expiries) / math.log(_SPAN_OF_A_TILT)), 1)
-        wanted = np.linspace(log_expiries[0], log_expiries[-1], gaps + 1)
-        ladder = [projections[int(np.abs(log_expiries - time).argmin())] for time in wanted]
-        far = ladder if follows_rates else ladder[-1:]
+        ladder, far = _ladder(swaps), _ladder(numeraires) if follows_rates else numeraires[-1:]
         aims = [(p, _NEAR) for p in ladder] + [(p, _FAR) for p in far]
         aims = list(dict.fromkeys([*aims, (ladder[0], -_NEAR), (ladder[-1], -_NEAR)]))
         tilts = np.zeros((len(dynamics.steps), dynamics.factors, len(aims) + 1))
@@ -64,6 +64,9 @@ class Sampling:
             tail = projection.law.upper if rarity > 0 else projection.law.lower
             tilt = tail.tilt_at(abs(rarity)) * projection.direction
             tilts[: len(tilt), :, component] = tilt
+        for step, by_factor in zip(dynamics.steps, tilts, strict=True):
+            for factor, components in enumerate(by_factor):
+                components.clip(*_tilt_limits(step, factor), out=components)
         parts = np.array([2.0 if rarity == _NEAR else 1.0 for _, rarity in aims])
         shares = np.r_[_UNTILTED_SHARE, (1 - _UNTILTED_SHARE) * parts / parts.sum()]
         return cls(tilts, shares, follows_rates)
@@ -74,6 +77,14 @@ class Sampling:
 
     def halved(self) -> "Sampling":
         return replace(self, tilts=np.repeat(self.tilts, 2, axis=0))
+
+
+def _ladder(projections: Sequence[Projection]) -> list[Projection]:
+    """The first, the last, and enough between them that every expiry is served."""
+    log_expiries = np.log([projection.horizon.expiry for projection in projections])
+    gaps = max(round(np.ptp(log_expiries) / math.log(_SPAN_OF_A_TILT)), 1)
+    wanted = np.linspace(log_expiries[0], log_expiries[-1], gaps + 1)
+    return [projections[int(np.abs(log_expiries - time).argmin())] for time in wanted]
 
 
 class Sampler:
@@ -93,7 +104,7 @@ class Sampler:
         for factor, driver in enumerate(step.drivers):
             candidates = tilts[factor, :, None]
             if own_tilts is not None:
-                candidates = (candidates + own_tilts[factor]).clip(*_tilt_limits(driver))
+                candidates = (candidates + own_tilts[factor]).clip(*_tilt_limits(step, factor))
             tilt = self._drawn_with(candidates)
             draws = driver.sample(self._random, step.duration, tilt, self._paths)
             self.increments[index, factor] = draws
@@ -126,11 +137,19 @@ class Sampler:
 def _own_tilts(step: Step, lead: Scheme) -> Floats:
     floors = lead.dynamics.floors[-step.live :, None]
     tilts: Floats = step.loadings.T @ (1 - floors / lead.growth(step.live))
-    return tilts
+    # A path that has overflowed is reported by its sums; its draws only need to be legal.
+    return np.nan_to_num(tilts, copy=False)
+
+
+def _tilt_limits(step: Step, factor: int) -> tuple[float, float]:
+    driver = step.drivers[factor]
+    gap = float(np.abs(step.loadings[:, factor]).max()) / _LARGEST_MEAN_JUMP
+    (low, high), (low_edge, high_edge) = _drift_limits(driver), driver.domain
+    return max(low, low_edge + gap), min(high, high_edge - gap)
 
 
 @lru_cache(maxsize=256)
-def _tilt_limits(driver: Driver) -> tuple[float, float]:
+def _drift_limits(driver: Driver) -> tuple[float, float]:
     def limit(end: float) -> float:
         tilts = np.clip(end * (1 - 1e-9), -1e12, 1e12) * np.geomspace(1e-24, 1, 1000)
         with np.errstate(all="ignore"):

@@ -15,7 +15,7 @@ Argument = TypeVar("Argument", Floats, Complexes)
 SMALLEST = 1e-8
 LARGEST = 1e8
 # A calibration cannot leave a parameter of exactly zero, so it starts here instead.
-_SMALLEST_START = 1e-3
+_SMALLEST_START = 0.05
 
 
 class Driver(ABC):
@@ -73,6 +73,10 @@ class Driver(ABC):
     @abstractmethod
     def at_coordinates(self, values: list[float]) -> Self:
         """The inverse of `coordinates`."""
+
+    def ordinary(self) -> Self:
+        """A middling driver of this kind with variance 1, as a second start for a calibration."""
+        return self
 
     def remedy(self) -> str:
         """What widens the domain."""

@@ -89,13 +89,19 @@ class Kou(Driver):
         )
 
     def coordinates(self) -> list[float]:
-        positive = (self.sigma, self.intensity, self.eta_up, self.eta_down)
-        return [*map(log_coordinate, positive), float(logit(min(max(self.p_up, 1e-3), 1 - 1e-3)))]
+        # Without jumps the rates bound nothing. The jumps that a fit starts from must be tiny.
+        rates = [eta if self.intensity else max(eta, 100.0) for eta in (self.eta_up, self.eta_down)]
+        odds = float(logit(self.p_up)) if 0 < self.p_up < 1 else 0.0
+        return [*map(log_coordinate, (self.sigma, self.intensity, *rates)), odds]
 
     def at_coordinates(self, values: list[float]) -> "Kou":
         sigma, intensity, eta_up, eta_down = map(math.exp, values[:4])
-        p_up = float(expit(values[4]))
+        # A one-sided driver stays so: the other side would bring a moment bound with it.
+        p_up = float(expit(values[4])) if 0 < self.p_up < 1 else self.p_up
         return Kou(sigma=sigma, intensity=intensity, p_up=p_up, eta_up=eta_up, eta_down=eta_down)
+
+    def ordinary(self) -> "Kou":
+        return Kou(sigma=0.6, intensity=8.0, p_up=0.5, eta_up=5.0, eta_down=5.0)
 
     def remedy(self) -> str:
         return "raise eta_up or eta_down (and intensity with it, to keep the variance)"

@@ -83,5 +83,8 @@ class Merton(Driver):
         sigma, intensity, jump_std = map(math.exp, values[:3])
         return Merton(sigma=sigma, intensity=intensity, jump_mean=values[3], jump_std=jump_std)
 
+    def ordinary(self) -> "Merton":
+        return Merton(sigma=0.6, intensity=1.0, jump_mean=0.0, jump_std=0.8)
+
     def remedy(self) -> str:
         return "make jump_std and jump_mean smaller (and intensity larger, to keep the variance)"

@@ -1,0 +1,250 @@
+"""`make bench`: the service beside its peers, as ratios in one run."""
+
+import argparse
+import itertools
+import json
+import re
+import statistics
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import httpx
+import numpy as np
+
+import service_core as core
+from app.examples import EXAMPLES
+from benchmarks.peers import run as peers
+from benchmarks.work import (
+    BP,
+    BROWNIAN,
+    VOLATILITY,
+    caplets,
+    hardware,
+    median_seconds,
+    nig,
+    print_table,
+    rate_steps,
+    seconds_of,
+)
+from tests.oracles import black
+from tests.processes import Server, serving
+
+Request = dict[str, Any]
+Row = tuple[str, str, str]
+
+_PLAIN_PATHS = {9: 1 << 20, 39: 1 << 17}
+_TARGET = 0.01 * BP
+
+
+def post(server: Server, request: Request, route: str = "/price/caplet") -> Any:
+    return server.http.post(route, json=request, timeout=600).raise_for_status().json()
+
+
+def timed(
+    server: Server, request: Request, repeats: int = 5, route: str = "/price/caplet"
+) -> float:
+    return median_seconds(lambda: post(server, request, route), repeats)
+
+
+def ratio(one: Server, first: Request, other: Server, second: Request) -> tuple[float, float]:
+    """The times of two requests, taken in turn so that a change in the machine hits both."""
+    pairs = [
+        (seconds_of(lambda: post(one, first)), seconds_of(lambda: post(other, second)))
+        for _ in range(8)
+    ]
+    times = np.median(pairs[1:], axis=0)
+    return float(times[0]), float(times[1])
+
+
+def example(name: str, **simulation: Any) -> Request:
+    return json.loads(EXAMPLES[name].text()) | {"simulation": simulation}
+
+
+def fresh(request: Request, count: int) -> Request:
+    """The same work on a model that the service has not seen, so nothing cached helps."""
+    return request | {"model": request["model"] | {"shift": 1e-12 * count}}
+
+
+def floor_speed(driver: core.Brownian | core.NIG, rates: int, paths: int = 8192) -> float:
+    """Paths a second if all that it took were the random numbers and one exp a rate and step."""
+    random, tilt = np.random.Generator(np.random.SFC64(0)), np.zeros(1)
+    states, results = np.zeros((2, rates, paths))
+
+    def bare() -> None:
+        for live in range(rates, 0, -1):
+            driver.sample(random, 0.5, tilt, paths)
+            np.exp(states[:live], out=results[:live])
+
+    return paths / median_seconds(bare, 15)
+
+
+def throughput(server: Server, financepy: dict[str, Any]) -> list[Row]:
+    theirs = {int(rates): speed for rates, speed in financepy["paths_a_second"].items()}
+    speeds: dict[str, dict[int, float]] = {"FinancePy, lognormal": theirs}
+    speeds["QuantLib's wheel, lognormal"] = {rates: peers.quantlib_wheel(rates) for rates in theirs}
+    if library := peers.quantlib_library():
+        speeds["QuantLib's C++ library, lognormal"] = library
+    rows = []
+    for name, driver, twin, targets in (
+        ("Brownian", BROWNIAN, core.Brownian(), (5, 10)),
+        ("NIG", nig(12), core.NIG(alpha=12, delta=12), (2.5, 5)),
+    ):
+        ours = speeds[f"levy-libor, {name}"] = {
+            rates: paths
+            / timed(server, caplets(rates, driver, paths=paths, variance_reduction=False))
+            for rates, paths in _PLAIN_PATHS.items()
+        }
+        floors = speeds[f"the floor, {name}"] = {rates: floor_speed(twin, rates) for rates in ours}
+        for rates, target in zip(ours, targets, strict=True):
+            figure = f"{ours[rates] / theirs[rates]:.1f}× ({floors[rates] / ours[rates]:.1f}× the floor's time)"
+            rows.append(
+                (f"paths a second against FinancePy: {name}, {rates} rates", f"{target}×", figure)
+            )
+    print_table(
+        ["paths a second", "9 rates", "39 rates"],
+        [
+            [name, *(f"{speed:,.0f}" for speed in by_rates.values())]
+            for name, by_rates in speeds.items()
+        ],
+    )
+    return rows
+
+
+def precision(server: Server, financepy: dict[str, Any]) -> list[Row]:
+    counter = itertools.count(1)
+    request = caplets(9, BROWNIAN, target_std_error=_TARGET / 3)
+    ours = median_seconds(lambda: post(server, fresh(request, next(counter))), 15)
+    error = max(
+        abs(
+            r["prices"]["full"]["value"]
+            - black(r["forward"], r["strike"], VOLATILITY * r["expiry"] ** 0.5, r["annuity"])
+        )
+        for r in post(server, request)["results"]
+    )
+    sobol = financepy["sobol"]
+    bound = "" if sobol["error"] < _TARGET else "over "
+    against_sobol = (
+        f"{bound}{sobol['seconds'] / ours:,.0f}× ({ours * 1e3:.1f} ms, off by {error / BP:.4f} bp; FinancePy "
+        f"{sobol['seconds']:.2f} s on {sobol['paths']:,} paths, off by {sobol['error'] / BP:.4f} bp)"
+    )
+    common = {"schemes": ["full"], "estimate_bias": False}
+    request = example("paper-caplets", **common, target_std_error=_TARGET)
+    reduced = median_seconds(lambda: post(server, fresh(request, next(counter))), 15)
+    request["simulation"]["variance_reduction"] = False
+    plain = seconds_of(lambda: post(server, request))
+    against_plain = f"{plain / reduced:,.0f}× ({reduced * 1e3:.1f} ms against {plain:.0f} s)"
+    return [
+        (
+            "time until 9 caplets are within 0.01 bp, against FinancePy with Sobol points",
+            "50×",
+            against_sobol,
+        ),
+        (
+            "time to a standard error of 0.01 bp on the paper's caplets, against plain",
+            "1,000×",
+            against_plain,
+        ),
+    ]
+
+
+def scaling(one: Server, two: Server) -> list[Row]:
+    rows = []
+    for label, reduced in (("", True), (", without variance reduction", False)):
+        request = caplets(39, nig(12), paths=1 << 17, variance_reduction=reduced)
+        taylor = request | {"simulation": request["simulation"] | {"schemes": ["taylor"]}}
+        times = ratio(one, request, one, taylor)
+        rows.append(
+            (f"`taylor` against `full`, NIG, 39 rates{label}", "2×", f"{times[0] / times[1]:.2f}×")
+        )
+    request = caplets(39, nig(12), paths=1 << 18)
+    times = ratio(one, request, two, request)
+    rows.append(("two workers against one", "1.7×", f"{times[0] / times[1]:.2f}×"))
+    sizes = {12: 1 << 19, 120: 1 << 14}
+    small, large = (
+        caplets(n, nig(25), paths=p, variance_reduction=False) for n, p in sizes.items()
+    )
+    times = ratio(one, small, one, large)
+    costs = [t / (rate_steps(n) * p) * 1e9 for t, (n, p) in zip(times, sizes.items(), strict=True)]
+    figure = f"{costs[1] / costs[0]:.2f}× ({costs[0]:.1f} ns, then {costs[1]:.1f} ns)"
+    return [*rows, ("cost of one rate and step, from 12 to 120 rates", "at most 1.3×", figure)]
+
+
+def memory(folder: Path) -> Row:
+    peaks = []
+    for paths in (8192, 81920):
+        request = caplets(
+            120, nig(25), paths=paths, schemes=["full", "frozen", "taylor"], estimate_bias=True
+        )
+        expiries = itertools.cycle(request["model"]["tenor"][:-1])
+        request["products"] = [
+            {"expiry": next(expiries), "strike": 0.02 + 5e-5 * i} for i in range(1000)
+        ]
+        with serving(folder, workers=1) as server:
+            post(server, request)
+            status = Path(f"/proc/{server.workers()[0].pid}/status").read_text()
+            peaks.append(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6)
+    figure = f"{peaks[0]:.0f} MB, then {peaks[1]:.0f} MB"
+    return (
+        "peak memory of a worker, 120 rates, 1,000 products, at ten times the paths",
+        "flat, below 300 MB",
+        figure,
+    )
+
+
+def latency(server: Server) -> list[tuple[str, str]]:
+    request, counter = example("one-caplet"), itertools.count(1)
+    rows = []
+    for name, make in (
+        ("a repeated", lambda: request),
+        ("a new", lambda: fresh(request, next(counter))),
+    ):
+        times = [1e3 * seconds_of(lambda make=make: post(server, make())) for _ in range(500)]
+        figure = f"median {statistics.median(times):.1f} ms, 99th percentile {np.percentile(times, 99):.1f} ms"
+        rows.append((f"one caplet on {name} model", figure))
+
+    def client(deadline: float) -> int:
+        with httpx.Client(base_url=server.url) as http:
+            count = 0
+            while time.monotonic() < deadline:
+                count += http.post("/price/caplet", json=request).status_code == 200
+            return count
+
+    started = time.monotonic()
+    with ThreadPoolExecutor(16) as clients:
+        answered = sum(clients.map(client, [started + 8] * 16))
+    rows.append(
+        (
+            "one caplet under 16 clients",
+            f"{answered / (time.monotonic() - started):.0f} requests a second",
+        )
+    )
+    paper = timed(server, example("paper-caplets"), 15)
+    greeks = timed(server, example("swaption-greeks"), 5, "/price/swaption")
+    return [
+        *rows,
+        ("the paper's 90 caplets, three schemes, all diagnostics", f"{paper * 1e3:.0f} ms"),
+        ("all Greeks of one swaption in the paper's model", f"{greeks * 1e3:.0f} ms"),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--financepy", required=True, help="a Python that has FinancePy")
+    financepy = peers.financepy(parser.parse_args().financepy)
+    print(hardware(), end="\n\n")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with (
+            serving(folder, workers=1, max_paths=1 << 28) as one,
+            serving(folder, workers=2) as two,
+        ):
+            rows = [*throughput(one, financepy), *precision(one, financepy), *scaling(one, two)]
+            print_table(["measure", "target", "measured"], [*rows, memory(folder)])
+            print_table(["on two workers, at default settings", "measured"], latency(two))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""Answers that share no code with the pricer."""
+
+import itertools
+import math
+
+import numpy as np
+import QuantLib as ql
+from scipy.integrate import quad
+
+import service_core as core
+
+
+def cumulant(driver, u):
+    """The textbook formulas, less the mean."""
+    match driver:
+        case core.NIG(alpha=a, beta=b, delta=d):
+            gamma = math.sqrt(a * a - b * b)
+            return d * (gamma - np.sqrt(a * a - (b + u) ** 2)) - u * d * b / gamma
+        case core.Brownian(sigma=s):
+            return s * s * u * u / 2
+        case core.Merton(sigma=s, intensity=rate, jump_mean=m, jump_std=v):
+            return s * s * u * u / 2 + rate * (np.exp(m * u + v * v * u * u / 2) - 1 - m * u)
+        case core.Kou(sigma=s, intensity=rate, p_up=p, eta_up=up, eta_down=down):
+            jumps = p * up / (up - u) + (1 - p) * down / (down + u) - 1
+            return s * s * u * u / 2 + rate * (jumps - u * (p / up - (1 - p) / down))
+        case core.VarianceGamma(sigma=s, nu=nu, theta=theta):
+            return -np.log(1 - theta * nu * u - s * s * nu * u * u / 2) / nu - theta * u
+    raise TypeError(driver)
+
+
+def subset_drift(driver, volatilities, weights):
+    """b_i = -E[κ(λ_i + S) - κ(S)], summed over every subset of the later rates."""
+    drifts = []
+    for i, own in enumerate(volatilities):
+        later, chances = np.array(volatilities[i + 1 :]), np.array(weights[i + 1 :])
+        subsets = np.array(list(itertools.product((0.0, 1.0), repeat=len(later))))
+        probabilities = np.where(subsets > 0, chances, 1 - chances).prod(axis=1)
+        sums = subsets @ later
+        drifts.append(-probabilities @ (cumulant(driver, own + sums) - cumulant(driver, sums)))
+    return np.array(drifts)
+
+
+def fourier_call(driver, volatility, expiry, forward, strike):
+    """E[(F exp(λ H_T - T κ(λ)) - K)⁺], by Lewis's integral."""
+
+    def integrand(u):
+        z = 0.5 + 1j * u
+        exponent = expiry * (cumulant(driver, z * volatility) - z * cumulant(driver, volatility))
+        return np.exp(1j * u * math.log(forward / strike) + exponent).real / (u * u + 0.25)
+
+    integral = sum(
+        quad(integrand, a, b, epsabs=1e-13, limit=400)[0] for a, b in ((0, 20), (20, 2000))
+    )
+    return forward - math.sqrt(forward * strike) / math.pi * integral
+
+
+def black(forward, strike, deviation, annuity, shift=0.0, call=True):
+    kind = ql.Option.Call if call else ql.Option.Put
+    return ql.blackFormula(kind, strike, forward, deviation, annuity, shift)
