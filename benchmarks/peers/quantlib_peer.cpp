@@ -18,7 +18,7 @@ int main(int, char** argv) {
     const EvolutionDescription evolution(times);
     const auto model = ext::make_shared<FlatVol>(
         std::vector<Volatility>(rates, volatility),
-        ext::make_shared<ExponentialForwardCorrelation>(times, 1.0, 0.0), evolution, 1,
+        ext::make_shared<ExponentialForwardCorrelation>(times, 0.9999, 0.1), evolution, 1,
         std::vector<Rate>(rates, rate), std::vector<Spread>(rates, 0.0));
     LogNormalFwdRateIpc evolver(model, MTBrownianGeneratorFactory(1), terminalMeasure(evolution));
 

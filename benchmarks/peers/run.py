@@ -26,10 +26,11 @@ def financepy(python: str) -> dict[str, Any]:
 
 
 def quantlib_wheel(rates: int) -> float:
+    # A correlation of exactly 1 fails QuantLib's check for negative eigenvalues, by round-off.
     times = [PERIOD * (i + 1) for i in range(rates + 1)]
     evolution, correlation = (
         ql.EvolutionDescription(times),
-        ql.ExponentialForwardCorrelation(times, 1.0, 0.0),
+        ql.ExponentialForwardCorrelation(times, 0.9999, 0.1),
     )
     ones, forwards, shifts = [1.0] * rates, [RATE] * rates, [0.0] * rates
     model = ql.AbcdVol(0, 0, 1, VOLATILITY, ones, correlation, evolution, 1, forwards, shifts)

@@ -10,7 +10,7 @@ from service_core.products.payoff import softened_positive_part
 from service_core.simulation.control import Locator
 from service_core.simulation.experiment import Exercise, Experiment, Run, Underlying
 from service_core.simulation.sampling import Sampler
-from service_core.simulation.schemes import SCHEMES
+from service_core.simulation.schemes import start_scheme
 from service_core.simulation.schemes.base import Scheme
 from service_core.simulation.sums import Sums
 
@@ -34,7 +34,7 @@ class _Batch:
         bits = np.random.SFC64(seed)
         self.sampler = Sampler(experiment.sampling, np.random.Generator(bits), paths)
         self.blur = _blur(experiment, seed, paths)
-        self.schemes = [SCHEMES[run.scheme](run.dynamics, paths) for run in experiment.runs]
+        self.schemes = [start_scheme(run.scheme, run.dynamics, paths) for run in experiment.runs]
         self.sums = Sums.empty(experiment.known.shape, paths)
         self.zeros = np.zeros(paths)
         self.basket_samples = np.zeros((len(experiment.baskets), len(experiment.mixing), paths))

@@ -100,4 +100,4 @@ def test_120_quarterly_rates_with_every_scheme():
     assert all(
         np.isfinite(figures(report, scheme)).all() for scheme in ("frozen", "taylor", "taylor2")
     )
-    assert {"approximation_diverges", "approximation_far_from_full"} <= codes(report)
+    assert "approximation_diverges" in codes(report)

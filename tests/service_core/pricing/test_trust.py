@@ -88,11 +88,20 @@ def test_a_coarse_step_s_bias_is_measured_and_flagged():
     assert {"time_step_bias", "martingale_failed"} <= codes(report)
 
 
-def test_an_inexact_drift_is_flagged():
-    # So near the bound that 40 nodes are not enough; the chance of a jump is too small to matter.
-    driver = core.Kou(sigma=1, intensity=1e-3, p_up=1, eta_up=0.408, eta_down=1)
-    report = core.price(flat_model(2, driver), [core.Caplet(expiry=0.5, strike="atm")], full_only())
+def test_an_inexact_drift_is_flagged(monkeypatch):
+    # Where 40 nodes fall short, the noise is larger still; so allow only two.
+    monkeypatch.setattr("service_core.model.drift._NODE_COUNTS", (2,))
+    report = core.price(flat_model(9, core.NIG(alpha=2, delta=2)), ATM, full_only())
     assert "drift_error" in codes(report)
+
+
+def test_an_approximation_far_from_the_full_price_is_flagged():
+    report = core.price(
+        flat_model(19, core.Brownian(), 0.3), [core.Caplet(expiry=5.0, strike="atm")]
+    )
+    assert [(w.code, "frozen" in w.message) for w in report.warnings] == [
+        ("approximation_far_from_full", True)
+    ]
 
 
 def test_few_coarse_steps_are_flagged_even_where_their_bias_cannot_be_measured():

@@ -5,7 +5,7 @@ import pytest
 
 import service_core as core
 from service_core.simulation.dynamics import Dynamics
-from service_core.simulation.schemes import SCHEMES
+from service_core.simulation.schemes import SCHEMES, start_scheme
 from service_core.simulation.sweep import sweep_states
 from tests.builders import DRIVERS, flat_model, paper_model
 
@@ -25,7 +25,7 @@ def increments_for(dynamics, paths):
 
 
 def final_states(name, dynamics, increments):
-    scheme = SCHEMES[name](dynamics, increments.shape[-1])
+    scheme = start_scheme(name, dynamics, increments.shape[-1])
     for step, drawn in zip(dynamics.steps, increments, strict=True):
         scheme.advance(step, drawn)
     return scheme.states[-dynamics.steps[-1].live :]
@@ -74,12 +74,16 @@ def plainly(name, dynamics, increments):
     return states
 
 
+MODELS = {
+    "changing": changing_model(),
+    "constant": flat_model(30, core.NIG(alpha=12, delta=12)),
+    "regimes": flat_model(6, core.PiecewiseDriver([0.5], [DRIVERS["nig"], DRIVERS["kou"]])),
+    "too wide for a polynomial": flat_model(8, core.Brownian(), 1.5),
+}
+
+
 @pytest.mark.parametrize("name", SCHEMES)
-@pytest.mark.parametrize(
-    "model",
-    [changing_model(), flat_model(30, core.NIG(alpha=12, delta=12))],
-    ids=["changing", "constant"],
-)
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_each_scheme_is_its_definition(name, model):
     dynamics = Dynamics.of(model, 0, np.array([2, 1, 3, 1]))
     increments = increments_for(dynamics, 2048)
