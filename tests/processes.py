@@ -102,7 +102,9 @@ class Server:
         headers = {"Accept": "text/event-stream"}
         with self.http.stream("POST", route, json=request, headers=headers) as response:
             assert response.status_code == 200
-            yield events(response)
+            # Held here, since collecting the generator would close the connection.
+            stream = events(response)
+            yield stream
 
 
 def wait_until_resting(processes):

@@ -2,6 +2,7 @@
 // Arguments: rates, paths, rate, volatility, period.
 #include <ql/models/marketmodels/browniangenerators/mtbrowniangenerator.hpp>
 #include <ql/models/marketmodels/correlations/expcorrelations.hpp>
+#include <ql/models/marketmodels/driftcomputation/lmmdriftcalculator.hpp>
 #include <ql/models/marketmodels/evolvers/lognormalfwdrateipc.hpp>
 #include <ql/models/marketmodels/models/flatvol.hpp>
 

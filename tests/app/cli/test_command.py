@@ -1,0 +1,88 @@
+import io
+import json
+import os
+import pty
+import subprocess
+from contextlib import suppress
+
+import pytest
+
+from app.cli.main import main
+from app.examples import EXAMPLES
+from tests.builders import ROOT, answer, changed, example
+from tests.processes import COMMAND, environment, free_port
+
+ONE = str(ROOT / "examples/one-caplet.json")
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    def run(*arguments, stdin=None):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(json.dumps(stdin).encode())))
+        return main(arguments), *capsys.readouterr()
+
+    return run
+
+
+def test_json_is_the_service_s_own_from_a_file_standard_input_or_a_url(run, server):
+    expected = answer("caplet", example("one-caplet"))["results"]
+    for arguments in (
+        [ONE, "--json"],
+        ["--json", ONE],
+        ["-", "--json"],
+        [ONE, "--json", "--url", server.url],
+    ):
+        status, out, err = run("price", "caplet", *arguments, stdin=example("one-caplet"))
+        assert (status, json.loads(out)["results"], err) == (0, expected, "")
+
+
+def test_the_table_shows_prices_greeks_and_labels_as_text(run):
+    request = changed(example("swaption-greeks"), "products.0.id", "a\x1b[2Jb")
+    status, out, _ = run("price", "swaption", stdin=request)
+    price = answer("swaption", request)["results"][0]["prices"]["full"]["value"]
+    assert status == 0
+    assert all(words in out for words in (f"{price:.1f}", "vega, +0.01, parallel", "a\\x1b[2Jb"))
+
+
+def test_calibrate_prints_the_residuals_and_the_model(run):
+    status, out, _ = run("calibrate", str(ROOT / "examples/calibration.json"))
+    assert (status, out.count("bp vol")) == (0, 20)
+    assert json.loads(out.split("model: ")[1])["shift"] == 0.02
+
+
+def test_errors_are_one_line_with_an_exit_code(run, server, keyed_server, monkeypatch):
+    bad = changed(example("one-caplet"), "products.0.strike", 4.5)
+    for extra in ([], ["--url", server.url]):
+        status, out, err = run("price", "caplet", *extra, stdin=bad)
+        assert (status, out, err.count("\n")) == (1, "", 1)
+        assert err.startswith("error: products[0].strike: A strike of 4.5")
+    assert run("price", "caplet", "nowhere.json")[0] == 2
+    for url in (f"http://127.0.0.1:{free_port()}", "not a url"):
+        assert run("price", "caplet", ONE, "--url", url)[0] == 1
+    assert "LEVY_LIBOR_API_KEY" in run("price", "caplet", ONE, "--url", keyed_server.url)[2]
+    monkeypatch.setenv("LEVY_LIBOR_API_KEY", "first-secret")
+    assert run("price", "caplet", ONE, "--url", keyed_server.url)[0] == 0
+    monkeypatch.setenv("LEVY_LIBOR_TIMEOUT", "soon")
+    status, _, err = run("serve")
+    assert (status, err.split(":")[1]) == (2, " LEVY_LIBOR_TIMEOUT")
+
+
+def test_every_example_file_can_be_printed(run):
+    assert set(EXAMPLES) == {path.stem for path in (ROOT / "examples").iterdir()}
+    assert json.loads(run("example", "dated-cap")[1]) == example("dated-cap")
+    assert run("example")[1].count("\n") == len(EXAMPLES)
+
+
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = pty.openpty()
+    env = environment() | {"TERM": "xterm"}
+    with subprocess.Popen(
+        [COMMAND, "price", "caplet", ONE], stdout=subprocess.DEVNULL, stderr=theirs, env=env
+    ):
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+    os.close(ours)
+    assert b"100%" in shown

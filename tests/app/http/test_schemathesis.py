@@ -1,0 +1,23 @@
+import subprocess
+
+from tests.processes import BIN, serving
+
+
+def test_generated_requests_get_no_5xx_and_no_reply_that_breaks_the_schema(tmp_path):
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    # Low limits keep any valid request that it stumbles on small.
+    with serving(tmp_path, max_work=1e8) as server:
+        command = [
+            BIN / "schemathesis",
+            "run",
+            f"{server.url}/openapi.json",
+            "--seed=1",
+            f"--checks={checks}",
+        ]
+        command += ["--phases=examples,fuzzing", "--max-examples=25", "--suppress-health-check=all"]
+        run = subprocess.run(
+            [*command, "--request-timeout=60"], cwd=tmp_path, capture_output=True, text=True
+        )
+        assert run.returncode == 0, run.stdout
+        assert server.metric('requests_total{route="/calibrate",status="200"}') >= 1
+        assert server.metric('requests_total{route="/calibrate",status="422"}') >= 20

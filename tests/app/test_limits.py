@@ -1,0 +1,65 @@
+import json
+
+import pytest
+
+from app.operations import OPERATIONS
+from app.settings import Settings, usable_cores
+from tests.builders import answer, codes, example, flat_request, refusal
+
+NIG = {"type": "nig", "alpha": 40, "delta": 40}
+GREEKS = example("swaption-greeks")
+BROKEN = example("dated-cap")
+BROKEN["model"]["factors"] += [
+    {"driver": NIG, "volatility": {"type": "piecewise", "breaks": [1, 2], "values": []}}
+]
+
+
+@pytest.mark.parametrize(
+    ("operation", "body", "limit"),
+    [
+        ("caplet", example("paper-caplets"), {"max_rates": 8}),
+        ("cap", example("dated-cap"), {"max_rates": 9}),
+        ("cap", BROKEN, {"max_factors": 1}),
+        ("cap", BROKEN, {"max_breaks": 1}),
+        ("cap", example("dated-cap"), {"max_pillars": 6}),
+        ("cap", example("dated-cap"), {"max_caplets": 59}),
+        ("caplet", example("paper-caplets"), {"max_products": 89}),
+        ("caplet", example("paper-caplets"), {"max_steps": 13}),
+        ("caplet", example("paper-caplets"), {"max_paths": 16383}),
+        ("caplet", example("paper-caplets"), {"max_work": 1e6}),
+        ("swaption", GREEKS, {"max_results": 20}),
+        ("calibrate", example("calibration"), {"max_quotes": 19}),
+        ("calibrate", example("calibration"), {"max_parameters": 13}),
+    ],
+)
+def test_each_limit_names_its_setting(operation, body, limit):
+    problem = refusal(operation, body, **limit)
+    assert problem["type"] == "over_limit"
+    assert f"LEVY_LIBOR_{next(iter(limit)).upper()}" in problem["msg"]
+
+
+def test_the_limits_sit_above_real_use():
+    wide = flat_request(120, NIG, period=0.25)
+    tenor = wide["model"]["tenor"]
+    wide["products"] = [
+        {"expiry": tenor[i % 119], "maturity": tenor[-1 - i % 2], "strike": 1e-5 * i}
+        for i in range(5000)
+    ]
+    deep = flat_request(40, NIG, paths=1 << 22)
+    for operation, request in (("swaption", wide), ("caplet", deep)):
+        assert callable(OPERATIONS[operation].accept(json.dumps(request).encode(), Settings()))
+
+
+@pytest.mark.parametrize("limit", [{"max_paths": 5000}, {"max_work": 1e5}])
+def test_a_target_alone_runs_to_the_service_s_limit(limit):
+    reply = answer("caplet", example("one-caplet", target_std_error=1e-13), **limit)
+    assert 1000 < reply["run"]["paths"] <= 5000
+    assert codes(reply) == {"target_not_reached"}
+
+
+def test_a_container_s_quota_bounds_the_workers(tmp_path):
+    unlimited = usable_cores(tmp_path)
+    (tmp_path / "cpu.max").write_text("max 100000\n")
+    assert usable_cores(tmp_path) == unlimited
+    (tmp_path / "cpu.max").write_text("50000 100000\n")
+    assert usable_cores(tmp_path) == 1

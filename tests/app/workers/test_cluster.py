@@ -1,0 +1,126 @@
+"""A real `dask scheduler` and real `dask worker` processes, on loopback."""
+
+import shutil
+from contextlib import ExitStack
+
+import psutil
+import pytest
+
+from tests.builders import ROOT, example
+from tests.processes import (
+    BIN,
+    environment,
+    free_port,
+    long_request,
+    running,
+    serving,
+    wait_for_progress,
+    wait_until,
+    wait_until_resting,
+)
+
+ONE = example("one-caplet")
+
+
+class Cluster:
+    def __init__(self, folder, stack):
+        self.folder, self.stack, self.port = folder, stack, free_port()
+        self.address = f"tcp://127.0.0.1:{self.port}"
+        self.start()
+        self.service = stack.enter_context(serving(folder, dask_scheduler=self.address))
+
+    def dask(self, *arguments, **variables):
+        options = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        env = environment() | {
+            "OPENBLAS_NUM_THREADS": "1",
+            "DASK_TEMPORARY_DIRECTORY": str(self.folder),
+        }
+        return self.stack.enter_context(
+            running([BIN / "dask", *arguments, *options], self.folder / "dask.log", env | variables)
+        )
+
+    def start(self):
+        self.scheduler = self.dask("scheduler", f"--port={self.port}")
+        self.workers = [self.worker() for _ in range(2)]
+
+    def worker(self, **variables):
+        return self.dask("worker", self.address, "--nthreads=1", "--no-nanny", **variables)
+
+    def wait_for_workers(self, count):
+        wait_until(lambda: self.service.http.get("/ready").json().get("workers") == count)
+
+    def wait_for_refusal(self, kind):
+        def refused():
+            response = self.service.http.get("/ready")
+            return response.status_code == 503 and response.json()["detail"][0]["type"] == kind
+
+        wait_until(refused)
+        response = self.service.http.post("/price/caplet", json=ONE)
+        assert (response.status_code, response.headers["retry-after"]) == (503, "1")
+        return response.json()["detail"][0]["msg"]
+
+
+@pytest.fixture(scope="module")
+def started(tmp_path_factory):
+    with ExitStack() as stack:
+        yield Cluster(tmp_path_factory.mktemp("dask"), stack)
+
+
+@pytest.fixture
+def cluster(started):
+    started.wait_for_workers(2)
+    return started
+
+
+@pytest.mark.parametrize(
+    ("route", "name", "part"),
+    [("/price/swaption", "swaption-greeks", "results"), ("/calibrate", "calibration", "residuals")],
+)
+def test_the_same_numbers_as_the_local_pool(cluster, server, route, name, part):
+    there, here = (
+        s.http.post(route, json=example(name)).json()[part] for s in (cluster.service, server)
+    )
+    assert there == here
+    assert cluster.service.workers() == []
+
+
+def test_the_same_numbers_when_a_worker_is_killed_midway(cluster, server):
+    request = long_request(300_000)
+    with cluster.service.stream(request) as stream:
+        wait_for_progress(stream)
+        cluster.workers.pop().kill()
+        _, reply = list(stream)[-1]
+    cluster.wait_for_workers(1)
+    cluster.workers.append(cluster.worker())
+    assert reply["results"] == server.http.post("/price/caplet", json=request).json()["results"]
+
+
+def test_work_stops_on_the_cluster_when_its_client_leaves(cluster):
+    with cluster.service.stream(long_request(1 << 26)) as stream:
+        wait_for_progress(stream)
+    wait_until_resting([psutil.Process(worker.pid) for worker in cluster.workers])
+    assert cluster.service.metric("queue") == 0
+
+
+def test_version_skew_is_a_clear_error(cluster, tmp_path):
+    package = shutil.copytree(ROOT / "service_core", tmp_path / "service_core")
+    front = package / "__init__.py"
+    front.write_text(front.read_text() + '__version__ = "0.0.9"\n')
+    stranger = cluster.worker(PYTHONPATH=str(tmp_path))
+    assert "levy-libor 0.0.9" in cluster.wait_for_refusal("version_skew")
+    stranger.kill()
+
+
+def test_a_lost_scheduler_gives_503_and_the_service_recovers(cluster):
+    with cluster.service.stream(long_request(1 << 26)) as stream:
+        wait_for_progress(stream)
+        cluster.scheduler.kill()
+        name, data = list(stream)[-1]
+    assert (name, data["status"]) == ("error", 503)
+    assert "scheduler" in cluster.wait_for_refusal("no_scheduler")
+    assert cluster.service.http.get("/health").status_code == 200
+    for worker in cluster.workers:
+        worker.kill()
+    cluster.start()
+    cluster.wait_for_workers(2)
+    assert cluster.service.http.post("/price/caplet", json=ONE).status_code == 200

@@ -1,0 +1,96 @@
+"""Each fault, on a real server over real sockets."""
+
+import json
+import signal
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+
+import psutil
+import pytest
+
+from tests.builders import example
+from tests.processes import is_gone, long_request, serving, wait_for_progress, wait_until
+
+ONE, ENDLESS = example("one-caplet"), long_request(1 << 26)
+
+
+@pytest.fixture(scope="module")
+def victim(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("victim"), max_queue=3) as started:
+        yield started
+
+
+def test_a_small_request_passes_large_ones_and_a_full_queue_gives_503(victim):
+    with ExitStack() as streams:
+        for _ in range(2):
+            wait_for_progress(streams.enter_context(victim.stream(ENDLESS)))
+        assert victim.http.post("/price/caplet", json=ONE).status_code == 200
+        assert victim.metric("queue") == 2
+        streams.enter_context(victim.stream(ENDLESS))
+        busy = victim.http.post("/price/caplet", json=ONE)
+        assert (busy.status_code, busy.headers["retry-after"]) == (503, "1")
+        assert victim.http.get("/health").status_code == 200
+    victim.wait_until_idle()
+    assert victim.http.post("/price/caplet", json=ONE).status_code == 200
+
+
+def test_work_stops_when_a_plain_client_leaves(victim):
+    workers, body = victim.workers(), json.dumps(ENDLESS)
+    with socket.create_connection(("127.0.0.1", victim.http.base_url.port)) as connection:
+        head = "POST /price/caplet HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\n"
+        connection.sendall(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
+        wait_until(lambda: victim.metric("blocks_running") == 2)
+    victim.wait_until_idle()
+    assert victim.workers() == workers
+
+
+def test_a_killed_worker_is_replaced_and_the_numbers_are_the_same(victim):
+    request, lost = long_request(300_000), victim.metric("workers_lost_total")
+    with victim.stream(request) as stream:
+        wait_for_progress(stream)
+        victim.workers()[0].kill()
+        name, reply = list(stream)[-1]
+    assert (name, victim.metric("workers_lost_total")) == ("result", lost + 1)
+    wait_until(lambda: victim.metric("workers") == 2)
+    assert reply["results"] == victim.http.post("/price/caplet", json=request).json()["results"]
+
+
+def test_it_recovers_from_the_loss_of_every_idle_worker(victim):
+    for worker in victim.workers():
+        worker.kill()
+    assert victim.http.post("/price/caplet", json=ONE).status_code == 200
+
+
+def test_a_deadline_gives_504_and_stops_the_work(tmp_path):
+    with serving(tmp_path, timeout=1.5, workers=1) as server:
+        with ThreadPoolExecutor() as threads, server.stream(ENDLESS) as stream:
+            plain = threads.submit(server.http.post, "/price/caplet", json=ENDLESS)
+            name, data = list(stream)[-1]
+        assert (plain.result().status_code, name, data["status"]) == (504, "error", 504)
+        server.wait_until_idle()
+
+
+def test_sigterm_drains(tmp_path):
+    with serving(tmp_path) as server, server.stream(long_request(200_000)) as stream:
+        wait_for_progress(stream)
+        workers = server.workers()
+        # As a supervisor does that signals the whole group.
+        for process in (server.process, *workers):
+            process.send_signal(signal.SIGTERM)
+        assert list(stream)[-1][0] == "result"
+        assert server.process.wait(60) == 0
+        assert all(map(is_gone, workers))
+
+
+def test_no_worker_outlives_a_killed_server(tmp_path):
+    with serving(tmp_path) as server, server.stream(ENDLESS) as stream:
+        wait_for_progress(stream)
+        workers = server.workers()
+        try:
+            server.process.kill()
+            assert wait_until(lambda: all(map(is_gone, workers)))
+        finally:
+            for worker in workers:
+                with suppress(psutil.NoSuchProcess):
+                    worker.kill()

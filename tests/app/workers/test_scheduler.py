@@ -1,0 +1,55 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from app.errors import Refusal
+from app.workers.local import LocalBackend
+from app.workers.parcel import Abandoned, WorkerFault
+from app.workers.scheduler import Scheduler
+from service_core.execution import run_one
+from tests import hazards
+from tests.processes import wait_until
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    scheduler = Scheduler(LocalBackend(2), 100)
+    scheduler.backend.start()
+    yield scheduler
+    scheduler.stop()
+
+
+def test_work_that_kills_workers_fails_alone(scheduler):
+    with ThreadPoolExecutor() as threads:
+        poison = threads.submit(run_one, scheduler.admit(), hazards.die, None, None)
+        assert list(scheduler.admit().map(hazards.add, 10, range(500))) == list(range(10, 510))
+        with pytest.raises(Refusal, match="3 workers died"):
+            poison.result()
+    assert run_one(scheduler.admit(), hazards.add, 1, 2) == 3
+
+
+def test_an_exception_that_does_not_unpickle_harms_only_its_call(scheduler):
+    deaths = scheduler.worker_deaths
+    with pytest.raises(WorkerFault, match="Unpicklable: no luck"):
+        run_one(scheduler.admit(), hazards.raise_unpicklable, None, None)
+    assert scheduler.worker_deaths == deaths
+
+
+def test_a_worker_that_will_not_stop_is_replaced(scheduler, tmp_path):
+    job, started = scheduler.admit(), tmp_path / "started"
+    with ThreadPoolExecutor() as threads:
+        stuck = threads.submit(run_one, job, hazards.ignore_checkpoints, started, None)
+        wait_until(started.exists)
+        job.abandon()
+        assert isinstance(stuck.exception(), Abandoned)
+    wait_until(lambda: scheduler.busy_slots == 0 and scheduler.backend.workers == 2)
+
+
+def test_workers_keep_blas_to_one_thread(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "8")
+    scheduler = Scheduler(LocalBackend(1), 1)
+    scheduler.backend.start()
+    try:
+        assert run_one(scheduler.admit(), hazards.blas_threads, None, None) == "1"
+    finally:
+        scheduler.stop()

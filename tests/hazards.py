@@ -1,0 +1,31 @@
+"""Work that misbehaves. It lives here so that a worker can import it."""
+
+import os
+import signal
+import time
+
+
+class Unpicklable(Exception):
+    def __init__(self, first, second):
+        super().__init__(f"{first} {second}")
+
+
+def die(_, __):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def raise_unpicklable(_, __):
+    raise Unpicklable("no", "luck")
+
+
+def ignore_checkpoints(path, _):
+    path.touch()
+    time.sleep(600)
+
+
+def add(context, item):
+    return context + item
+
+
+def blas_threads(_, __):
+    return os.environ["OPENBLAS_NUM_THREADS"]
