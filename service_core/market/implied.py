@@ -1,6 +1,6 @@
 """Black's and Bachelier's formulas, and the flat volatility that a price implies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal
 
 import numpy as np
@@ -29,6 +29,11 @@ class Strips:
     annuities: Floats
     times: Floats
     shifts: Floats
+
+    def repeated(self, times: int) -> "Strips":
+        offsets = (self.group[-1] + 1) * np.arange(times)[:, None]
+        arrays = (np.tile(getattr(self, field.name), times) for field in fields(self)[1:])
+        return Strips((offsets + self.group).ravel(), *arrays)
 
     def total(self, by_option: Floats) -> Floats:
         return np.bincount(self.group, by_option).astype(float)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -73,16 +74,21 @@ class Timeline:
         drivers = tuple(tuple(regime.at(time) for regime in regimes) for time in middles)
         return cls(sorted_edges, tuple(moving.sum(1).tolist()), drivers, np.stack(tables, axis=-1))
 
-    @property
+    @cached_property
     def durations(self) -> Floats:
         return np.diff(self.edges)
 
-    @property
+    @cached_property
     def variances(self) -> Floats:
         """Each driver's variance over each span, as [span, factor]."""
         rates = np.array([[driver.variance for driver in row] for row in self.drivers])
         variances: Floats = rates.reshape(self.loadings.shape[::2]) * self.durations[:, None]
         return variances
+
+    def moves(self, first: int, end: int) -> bool:
+        """Whether any of these rates moves before the first of them fixes."""
+        spans = sum(live >= self.loadings.shape[1] - first for live in self.live)
+        return bool((self.loadings[:spans, first:end] * self.variances[:spans, None]).any())
 
     def exposures(self) -> Floats:
         """The sums of the negative and of the positive volatilities, as [span, factor, side]."""

@@ -21,14 +21,15 @@ def plan_for(task: Task, executor: Executor) -> Plan:
         if key in _plans:
             _plans.move_to_end(key)
             return _plans[key][0]
-    plan, size = run_one(executor, _make_and_measure, task, None)
+    # It comes back as bytes, whose length says what it costs to keep.
+    packed = run_one(executor, _make_packed_plan, task, None)
+    plan: Plan = pickle.loads(packed)
     with _lock:
-        _plans[key] = plan, size
+        _plans[key] = plan, len(packed)
         while len(_plans) > _MOST_PLANS or sum(n for _, n in _plans.values()) > _MOST_BYTES:
             _plans.popitem(last=False)
     return plan
 
 
-def _make_and_measure(task: Task, _: None) -> tuple[Plan, int]:
-    plan = make_plan(task)
-    return plan, len(pickle.dumps(plan))
+def _make_packed_plan(task: Task, _: None) -> bytes:
+    return pickle.dumps(make_plan(task), pickle.HIGHEST_PROTOCOL)

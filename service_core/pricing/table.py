@@ -67,4 +67,7 @@ class Table:
         return self._implied("normal")
 
     def _implied(self, formula: Formula) -> Floats:
-        return np.column_stack([self.strips.implied(formula, v) for v in self.time_values.T])
+        # All schemes in one solve, since a small request's time goes on the calls themselves.
+        rows, schemes = self.time_values.shape
+        vols = self.strips.repeated(schemes).implied(formula, self.time_values.T.ravel())
+        return vols.reshape(schemes, rows).T

@@ -23,7 +23,7 @@ class SwapLegs:
         # The spreads join the coefficients, so that a bond costs one division a path.
         return cls(spreads, swap.leg_coefficients(today) * np.r_[1.0, np.cumprod(spreads)])
 
-    def __call__(self, growth: Floats, deflator: Floats) -> Floats:
+    def __call__(self, growth: Floats, deflator: Floats, out: Floats | None = None) -> Floats:
         """The two legs as [leg, path].
 
         `growth` is `1 + δ L` as [rate, path], from the swap's first rate on. `deflator` is what
@@ -33,7 +33,7 @@ class SwapLegs:
         bonds[0] = deflator
         for period in range(len(self.spreads)):
             np.divide(bonds[period], growth[period], out=bonds[period + 1])
-        return self.coefficients @ bonds
+        return np.matmul(self.coefficients, bonds, out=out)
 
 
 def exercise_values(options: Sequence[Option]) -> Floats:

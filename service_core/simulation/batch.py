@@ -76,7 +76,7 @@ class _Batch:
         for underlying in exercise.underlyings:
             legs = np.empty((len(rates) + len(underlying.controls), 2, self.paths))
             for column, swap_legs in enumerate(underlying.legs):
-                legs[column] = swap_legs(*rates[column])
+                swap_legs(*rates[column], out=legs[column])
             # Only the last swap's places are kept: swaps that share them are neighbours.
             places = {
                 locator: places.get(locator) or locator(self.sampler.increments, self.blur)
@@ -84,16 +84,18 @@ class _Batch:
             }
             for column, control in enumerate(underlying.controls, start=len(rates)):
                 control.legs(*places[control.locator], out=legs[column])
-            legs[len(rates) :] *= weights
+            if weights is not None:
+                legs[len(rates) :] *= weights
             self._record(underlying, legs)
 
     def _deflated(
-        self, run: Run, scheme: Scheme, live: int, weights: Floats
+        self, run: Run, scheme: Scheme, live: int, weights: Floats | None
     ) -> tuple[Floats, Floats]:
         """A run's growth factors, and today's value of a bond that matures now, on each path."""
         growth, log_scale = scheme.growth(live), run.dynamics.log_scales[-live]
         deflator = growth.prod(axis=0)
-        deflator *= weights
+        if weights is not None:
+            deflator *= weights
         deflator *= np.exp(log_scale)
         if not deflator.max() < np.exp(_LOG_LARGEST_DEFLATOR):
             # Under the path's own tilt, G overflows just where the weight underflows.
@@ -106,6 +108,7 @@ class _Batch:
 
     def _record(self, underlying: Underlying, legs: Floats) -> None:
         mixing = self.experiment.mixing[:, : len(legs)]
+        # A lone payoff is its own price and its own bare payoff, so one sample serves both outputs.
         count = max(_VALUES_AT_A_TIME // (len(legs) * self.paths), 1)
         for first in range(0, len(underlying.rows), count):
             checkpoint()
@@ -115,7 +118,9 @@ class _Batch:
                 payoffs = softened_positive_part(payoffs, underlying.softening * legs[:, 1:])
             else:
                 np.maximum(payoffs, self.zeros, out=payoffs)
-            samples = (mixing @ payoffs.reshape(len(legs), -1)).reshape(-1, len(rows), self.paths)
+            samples = payoffs
+            if len(legs) > 1:
+                samples = (mixing @ payoffs.reshape(len(legs), -1)).reshape(-1, *payoffs.shape[1:])
             self.sums.record(rows, samples)
             for position, row in enumerate(rows):
                 for basket in self.baskets_of_row.get(row, ()):

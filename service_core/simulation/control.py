@@ -17,6 +17,7 @@ from service_core.simulation.projection import Projection
 # a steeper table would magnify the inversion's round-off.
 _LOG_NEGLIGIBLE_MASS = -25.0
 _LOG_LARGEST_GROWTH = 9.0
+_TRIAL_ENDS = np.linspace(0, 1, 65)[1:] ** 1.5
 # Where the slope of log G in X, squared, times the rates' deviation passes this, the route that
 # a path took matters as much as where it ended, and no function of X resembles the model.
 # Paths that follow their own tilt crowd that region, so their tables must stop earlier.
@@ -53,7 +54,7 @@ class Window:
 
 def _end(projection: Projection, series: Series, side: int, stiffness: float) -> float:
     tail = projection.law.upper if side > 0 else projection.law.lower
-    points = np.linspace(0, series.origin + series.period * (side > 0), 129)[1:]
+    points = _TRIAL_ENDS * (series.origin + series.period * (side > 0))
     rarities = (tail.rarities + tail.tilts * (points[:, None] - tail.means)).max(axis=1)
     growth = projection.log_growth(points)
     slopes = projection.slopes

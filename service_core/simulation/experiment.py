@@ -26,7 +26,7 @@ from service_core.simulation.sampling import Sampling
 from service_core.simulation.schemes import SCHEMES, SchemeName
 
 # Nodes in a control's table, and in all tables together, which every block carries with it.
-_NODES, _ALL_NODES = (96, 1024), 200_000
+_NODES, _ALL_NODES = (96, 512), 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +84,7 @@ def is_certain(option: Option, model: LiborModel) -> bool:
     same_legs = swap.fixed == model.tenor.accruals[swap.first : swap.end]
     if option.sign < 0 and same_legs and option.strike + model.shift <= 0:
         return True
-    before = timeline.edges[:-1] < model.tenor.fixing_times[swap.first]
-    loadings = timeline.loadings[before, swap.first : swap.end]
-    return not (loadings * timeline.variances[before, None]).any()
+    return not timeline.moves(swap.first, swap.end)
 
 
 def design(

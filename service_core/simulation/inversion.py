@@ -19,6 +19,7 @@ from service_core.simulation.law import Law
 _PERIOD_RARITY = 36.0
 _LOG_NEGLIGIBLE = -32.0
 _MOST_TERMS = 1 << 13
+_TERM_COUNTS = np.geomspace(16, _MOST_TERMS, 64).round()
 _SMALLEST_GRID = 1 << 10
 
 
@@ -37,11 +38,10 @@ class Series:
     def fitting(cls, law: Law) -> "Series":
         origin = min(law.lower.reach(_PERIOD_RARITY), -9.0)
         period = max(law.upper.reach(_PERIOD_RARITY), 9.0) - origin
-        counts = np.geomspace(16, _MOST_TERMS, 64).round()
-        frequencies = 2 * math.pi / period * counts
+        frequencies = 2 * math.pi / period * _TERM_COUNTS
         negligible = (law.log_envelope(frequencies) < _LOG_NEGLIGIBLE) & (frequencies > 9)
         if negligible[-1]:
-            return cls(origin, period, int(counts[negligible.argmax()]), 0.0)
+            return cls(origin, period, int(_TERM_COUNTS[negligible.argmax()]), 0.0)
         blur = math.sqrt(-2 * _LOG_NEGLIGIBLE) / frequencies[-1]
         return cls(origin - 9 * blur, period + 18 * blur, _MOST_TERMS, blur)
 

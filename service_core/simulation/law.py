@@ -13,7 +13,7 @@ from service_core.model.drivers.base import Argument, Driver
 from service_core.simulation.dynamics import Step
 
 _LARGEST_TILT = 300.0
-_TILTS = 96
+_LADDER = np.linspace(0, 1, 96)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,8 @@ class Law:
         )
         limit = min(limit * (1 - 1e-6), _LARGEST_TILT)
         # Geometric near zero, and crowded again towards the edge of the domain.
-        stretched = np.geomspace(min(1e-2, limit / 1e4), 6 * limit, _TILTS)
+        smallest = min(1e-2, limit / 1e4)
+        stretched = smallest * (6 * limit / smallest) ** _LADDER
         tilts = side * limit * np.tanh(stretched / limit)
         nudge = 1e-9 * np.abs(tilts)
         with np.errstate(all="ignore"):

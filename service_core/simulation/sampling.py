@@ -120,10 +120,10 @@ class Sampler:
             return candidates[self._components, np.arange(self._paths)]
         return np.repeat(candidates[:, 0], self._sizes) if len(candidates) > 1 else candidates[0]
 
-    def weights(self) -> Floats:
-        """The model's density over the sampled one, for the steps drawn so far."""
+    def weights(self) -> Floats | None:
+        """The model's density over the sampled one, for the steps drawn so far; None if 1."""
         if len(self._sizes) == 1:
-            return np.ones(self._paths)
+            return None
         weights: Floats = 1 / np.dot(self._sampling.shares, np.exp(self._log_densities))
         return weights
 

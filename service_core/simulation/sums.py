@@ -21,7 +21,10 @@ class Sums:
         return cls(paths, np.zeros(shape), np.zeros(shape), np.zeros(shape))
 
     def record(self, rows: list[int] | int, samples: Floats) -> None:
-        """Set `rows` from their samples [output, row, path], or one row from [output, path]."""
+        """Set `rows` from their samples [output, row, path], or one row from [output, path].
+
+        A single output stands for all.
+        """
         self.totals[rows] = samples.sum(axis=-1).T
         self.squares[rows] = np.vecdot(samples, samples).T
         self.peaks[rows] = np.maximum(samples.max(axis=-1), -samples.min(axis=-1)).T ** 2

@@ -8,6 +8,7 @@ import numpy as np
 from service_core.arrays import Floats
 from service_core.checks import check_between
 from service_core.model.drivers.base import LARGEST, NO_JUMPS, Argument, Driver, log_coordinate
+from service_core.model.drivers.normals import standard_normals
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Brownian(Driver):
         return NO_JUMPS
 
     def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
-        draws = random.standard_normal(size)
+        draws = standard_normals(random, size)
         draws *= self.sigma * math.sqrt(time)
         draws += self.variance * time * tilt
         return draws

@@ -16,6 +16,7 @@ from service_core.model.drivers.base import (
     half_line,
     log_coordinate,
 )
+from service_core.model.drivers.normals import standard_normals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +73,7 @@ class Kou(Driver):
         )
 
     def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
-        draws = random.standard_normal(size)
+        draws = standard_normals(random, size)
         draws *= self.sigma * math.sqrt(time)
         draws += self.sigma**2 * time * tilt
         for intensity, eta in self._sides:

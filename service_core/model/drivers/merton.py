@@ -8,6 +8,7 @@ import numpy as np
 from service_core.arrays import Floats
 from service_core.checks import check_between
 from service_core.model.drivers.base import LARGEST, NO_JUMPS, Argument, Driver, log_coordinate
+from service_core.model.drivers.normals import standard_normals
 
 # In standard deviations of a jump. No drift that needs more than this can be computed anyway.
 _WIDEST_REACH = 400.0
@@ -63,7 +64,7 @@ class Merton(Driver):
         expected = self.intensity * time * np.exp(self._jump_exponent(tilt))
         count = random.poisson(expected, size).astype(float)
         variance = self.sigma**2 * time + self.jump_std**2 * count
-        draws = random.standard_normal(size)
+        draws = standard_normals(random, size)
         draws *= np.sqrt(variance)
         draws += variance * tilt + self.jump_mean * (count - self.intensity * time)
         return draws

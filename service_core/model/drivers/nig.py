@@ -17,6 +17,7 @@ from service_core.model.drivers.base import (
     both_sides,
     half_line,
 )
+from service_core.model.drivers.normals import standard_normals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +70,7 @@ class NIG(Driver):
         scale = self.delta * time
         clock = _inverse_gaussian(random, scale * gamma, size)
         clock *= scale / gamma
-        draws = random.standard_normal(size)
+        draws = standard_normals(random, size)
         draws *= np.sqrt(clock)
         clock *= beta
         draws += clock
@@ -99,7 +100,7 @@ def _inverse_gaussian(random: np.random.Generator, shape: Floats, size: int) -> 
     Its two roots are r and 1/r. Deriving the small one from the large one keeps it positive,
     where `Generator.wald` can return zero.
     """
-    y = random.standard_normal(size)
+    y = standard_normals(random, size)
     y *= y
     y /= 2 * shape
     half_gap = np.sqrt(y * (y + 2))

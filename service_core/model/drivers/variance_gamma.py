@@ -16,6 +16,7 @@ from service_core.model.drivers.base import (
     both_sides,
     half_line,
 )
+from service_core.model.drivers.normals import standard_normals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +60,7 @@ class VarianceGamma(Driver):
     def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
         clock = random.standard_gamma(time / self.nu, size)
         clock *= self.nu / (1 - self._clock_exponent(tilt))
-        draws = random.standard_normal(size)
+        draws = standard_normals(random, size)
         draws *= self.sigma * np.sqrt(clock)
         draws += (self.theta + self.sigma**2 * tilt) * clock - self.theta * time
         return draws

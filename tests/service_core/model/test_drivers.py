@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import service_core as core
+from service_core.model.drivers.normals import standard_normals
 from tests import oracles
 from tests.builders import every_driver
 
@@ -53,3 +55,14 @@ def test_nig_draws_stay_finite_and_distinct_for_a_tiny_step():
 
 def test_one_sided_kou_has_one_bound():
     assert core.Kou(sigma=1, intensity=1, p_up=0, eta_up=1, eta_down=3).domain == (-3, np.inf)
+
+
+def test_normals_are_normal_and_the_two_halves_of_a_pair_are_independent():
+    draws = standard_normals(np.random.default_rng(0), 1_000_001)
+    assert stats.kstest(draws, "norm").pvalue > 1e-3
+    assert (np.abs(draws) > 3.5).sum() == pytest.approx(465, abs=4 * 465**0.5)
+    for power in (1, 2):
+        assert (
+            abs(np.corrcoef(draws[:500_000] ** power, draws[500_001:] ** power)[0, 1])
+            < 4 / 500_000**0.5
+        )
