@@ -2,9 +2,7 @@
 
 import argparse
 import itertools
-import json
 import re
-import statistics
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +13,6 @@ import httpx
 import numpy as np
 
 import service_core as core
-from app.examples import EXAMPLES
 from benchmarks.peers import run as peers
 from benchmarks.work import (
     BP,
@@ -28,7 +25,9 @@ from benchmarks.work import (
     print_table,
     rate_steps,
     seconds_of,
+    spread,
 )
+from tests.builders import changed, example
 from tests.oracles import black
 from tests.processes import Server, serving
 
@@ -57,10 +56,6 @@ def ratio(one: Server, first: Request, other: Server, second: Request) -> tuple[
     ]
     times = np.median(pairs[1:], axis=0)
     return float(times[0]), float(times[1])
-
-
-def example(name: str, **simulation: Any) -> Request:
-    return json.loads(EXAMPLES[name].text()) | {"simulation": simulation}
 
 
 def fresh(request: Request, count: int) -> Request:
@@ -99,7 +94,8 @@ def throughput(server: Server, financepy: dict[str, Any]) -> list[Row]:
         }
         floors = speeds[f"the floor, {name}"] = {rates: floor_speed(twin, rates) for rates in ours}
         for rates, target in zip(ours, targets, strict=True):
-            figure = f"{ours[rates] / theirs[rates]:.1f}× ({floors[rates] / ours[rates]:.1f}× the floor's time)"
+            from_floor = floors[rates] / ours[rates]
+            figure = f"{ours[rates] / theirs[rates]:.1f}×, at {from_floor:.1f}× the floor's time"
             rows.append(
                 (f"paths a second against FinancePy: {name}, {rates} rates", f"{target}×", figure)
             )
@@ -115,8 +111,17 @@ def throughput(server: Server, financepy: dict[str, Any]) -> list[Row]:
 
 def precision(server: Server, financepy: dict[str, Any]) -> list[Row]:
     counter = itertools.count(1)
-    request = caplets(9, BROWNIAN, target_std_error=_TARGET / 3)
-    ours = median_seconds(lambda: post(server, fresh(request, next(counter))), 15)
+
+    def sooner(request: Request, theirs: float) -> str:
+        repeated = timed(server, request, 31)
+        new = median_seconds(lambda: post(server, fresh(request, next(counter))), 31)
+        return (
+            f"{theirs / repeated:,.0f}× on a repeated model ({repeated * 1e3:.0f} ms), "
+            f"{theirs / new:,.0f}× on a new one ({new * 1e3:.0f} ms)"
+        )
+
+    # Three standard errors inside the tolerance; the true error is then checked against Black.
+    request, sobol = caplets(9, BROWNIAN, target_std_error=_TARGET / 3), financepy["sobol"]
     error = max(
         abs(
             r["prices"]["full"]["value"]
@@ -124,18 +129,18 @@ def precision(server: Server, financepy: dict[str, Any]) -> list[Row]:
         )
         for r in post(server, request)["results"]
     )
-    sobol = financepy["sobol"]
-    bound = "" if sobol["error"] < _TARGET else "over "
     against_sobol = (
-        f"{bound}{sobol['seconds'] / ours:,.0f}× ({ours * 1e3:.1f} ms, off by {error / BP:.4f} bp; FinancePy "
-        f"{sobol['seconds']:.2f} s on {sobol['paths']:,} paths, off by {sobol['error'] / BP:.4f} bp)"
+        f"{sooner(request, sobol['seconds'])}, off by {error / BP:.4f} bp; FinancePy "
+        f"takes {sobol['seconds']:.2f} s and {sobol['paths']:,} paths, off by "
+        f"{sobol['error'] / BP:.4f} bp"
     )
-    common = {"schemes": ["full"], "estimate_bias": False}
-    request = example("paper-caplets", **common, target_std_error=_TARGET)
-    reduced = median_seconds(lambda: post(server, fresh(request, next(counter))), 15)
-    request["simulation"]["variance_reduction"] = False
-    plain = seconds_of(lambda: post(server, request))
-    against_plain = f"{plain / reduced:,.0f}× ({reduced * 1e3:.1f} ms against {plain:.0f} s)"
+    settings = {"schemes": ["full"], "estimate_bias": False, "target_std_error": _TARGET}
+    plain = seconds_of(
+        lambda: post(server, example("paper-caplets", **settings, variance_reduction=False))
+    )
+    against_plain = (
+        f"{sooner(example('paper-caplets', **settings), plain)}; plain takes {plain:.0f} s"
+    )
     return [
         (
             "time until 9 caplets are within 0.01 bp, against FinancePy with Sobol points",
@@ -154,11 +159,12 @@ def scaling(one: Server, two: Server) -> list[Row]:
     rows = []
     for label, reduced in (("", True), (", without variance reduction", False)):
         request = caplets(39, nig(12), paths=1 << 17, variance_reduction=reduced)
-        taylor = request | {"simulation": request["simulation"] | {"schemes": ["taylor"]}}
-        times = ratio(one, request, one, taylor)
-        rows.append(
-            (f"`taylor` against `full`, NIG, 39 rates{label}", "2×", f"{times[0] / times[1]:.2f}×")
+        taylor, frozen = (
+            np.divide(*ratio(one, request, one, changed(request, "simulation.schemes", [scheme])))
+            for scheme in ("taylor", "frozen")
         )
+        figure = f"{taylor:.2f}× (`frozen`, with no drift to compute: {frozen:.2f}×)"
+        rows.append((f"`taylor` against `full`, NIG, 39 rates{label}", "2×", figure))
     request = caplets(39, nig(12), paths=1 << 18)
     times = ratio(one, request, two, request)
     rows.append(("two workers against one", "1.7×", f"{times[0] / times[1]:.2f}×"))
@@ -202,8 +208,7 @@ def latency(server: Server) -> list[tuple[str, str]]:
         ("a new", lambda: fresh(request, next(counter))),
     ):
         times = [1e3 * seconds_of(lambda make=make: post(server, make())) for _ in range(500)]
-        figure = f"median {statistics.median(times):.1f} ms, 99th percentile {np.percentile(times, 99):.1f} ms"
-        rows.append((f"one caplet on {name} model", figure))
+        rows.append((f"one caplet on {name} model", spread(times)))
 
     def client(deadline: float) -> int:
         with httpx.Client(base_url=server.url) as http:

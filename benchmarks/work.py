@@ -47,6 +47,11 @@ def median_seconds(action: Callable[[], object], repeats: int = 5) -> float:
     return statistics.median(seconds_of(action) for _ in range(repeats))
 
 
+def spread(milliseconds: Sequence[float]) -> str:
+    top = statistics.quantiles(milliseconds, n=100, method="inclusive")[-1]
+    return f"median {statistics.median(milliseconds):.0f} ms, 99th percentile {top:.0f} ms"
+
+
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None

@@ -4,6 +4,8 @@ import os
 import signal
 import time
 
+from service_core.execution import checkpoint
+
 
 class Unpicklable(Exception):
     def __init__(self, first, second):
@@ -29,3 +31,14 @@ def add(context, item):
 
 def blas_threads(_, __):
     return os.environ["OPENBLAS_NUM_THREADS"]
+
+
+def wait_for_release(folder, item):
+    """Runs until a file lets it go, and leaves a mark each time that it starts."""
+    (folder / f"start-{item}-{time.monotonic_ns()}").touch()
+    time.sleep(0.2)
+    (folder / f"slow-{item}").touch()
+    while not (folder / "release").exists():
+        checkpoint()
+        time.sleep(0.005)
+    return item

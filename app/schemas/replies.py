@@ -197,7 +197,7 @@ class PricingReply(Reply):
     warnings: list[Notice]
     """Empty when every number can be taken at face value."""
     run: Run
-    """What was done."""
+    """Paths, steps, time and versions."""
 
 
 class Residual(Reply):

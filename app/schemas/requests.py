@@ -40,7 +40,7 @@ class ModelRequest(Request):
     model: Model
     """The model; in a calibration, the structure to fit and the starting point."""
     simulation: Simulation = Simulation()
-    """How hard to simulate."""
+    """Schemes, paths and steps. Every field has a default."""
 
 
 class PricingRequest(ModelRequest):

@@ -40,6 +40,8 @@ def main() -> None:
     # A supervisor may signal every process of the service; the server decides when workers stop.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
+    # With a worker on every core, the server must still answer its probes promptly.
+    os.nice(5)
     watcher = _Watcher(daemon=True)
     watcher.start()
     connection = Connection(int(sys.argv[1]))

@@ -22,6 +22,10 @@ class WorkerFault(Exception):
     """The work raised something that it should not have; the message is its traceback."""
 
 
+# The outcome of abandoned work, known by sight.
+ABANDONED = pickle.dumps((None, Abandoned()))
+
+
 @dataclass(frozen=True)
 class Shared:
     """A function with its context, pickled once for all the items of a map.
@@ -63,7 +67,9 @@ def execute(parcel: Parcel, is_abandoned: Callable[[], bool]) -> bytes:
         with interruptible(check):
             outcome = (function(context, pickle.loads(parcel.item)), None)
         return pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)
-    except (InputError, Abandoned) as error:
+    except Abandoned:
+        return ABANDONED
+    except InputError as error:
         return pickle.dumps((None, error))
     except Exception:
         return pickle.dumps((None, WorkerFault(traceback.format_exc())))

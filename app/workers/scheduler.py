@@ -11,7 +11,7 @@ from itertools import islice
 
 from app.errors import unavailable
 from app.workers.backend import Backend, Cancellation, WorkerLost
-from app.workers.parcel import Abandoned, Parcel, Shared, unpack
+from app.workers.parcel import ABANDONED, Abandoned, Parcel, Shared, unpack
 from service_core.execution import Context, Item, Result
 
 # A job ranks by the worker seconds that it has had, up to this many, less the seconds that it has
@@ -19,6 +19,8 @@ from service_core.execution import Context, Item, Result
 _LARGE_SECONDS = 0.25
 # A small job's next calls follow within moments; a worker waits so long before it takes a large.
 _LINGER_SECONDS = 0.005
+# A call that takes longer than this gives way, once, to a job that has had nothing yet.
+_SLOW_SECONDS = 0.15
 # Work is run again on another worker, until it has been present at this many deaths.
 _DEATHS_A_CALL, _DEATHS_A_JOB = 3, 8
 _MOST_SLOTS = 1024
@@ -30,6 +32,9 @@ class _Call:
     cancellation: Cancellation = field(default_factory=Cancellation)
     outcome: bytes | BaseException | None = None
     deaths: int = 0
+    wanted: bool = True
+    started: float = 0.0
+    displaced: bool = False
 
 
 class Job:
@@ -42,6 +47,7 @@ class Job:
         self.running: set[_Call] = set()
         self.served = 0.0
         self.last_turn = time.monotonic()
+        self.last_call_seconds = 0.0
         self.deaths = 0
         self.abandoned = False
 
@@ -78,16 +84,15 @@ class Job:
         """Stop the job's work, from any thread."""
         with self.changed:
             self.abandoned = True
-            calls = [*self.waiting, *self.running]
+            self._cancel([*self.waiting, *self.running])
             self.changed.notify_all()
-        self._cancel(calls)
 
     def _cancel(self, calls: Iterable[_Call]) -> None:
-        calls = list(calls)
         with self.changed:
-            self.waiting = deque(call for call in self.waiting if call not in calls)
-        for call in calls:
-            call.cancellation.request()
+            for call in calls:
+                call.wanted = False
+                call.cancellation.request()
+            self.waiting = deque(call for call in self.waiting if call.wanted)
 
 
 class Scheduler:
@@ -136,22 +141,37 @@ class Scheduler:
         """Queue calls; the caller holds the lock."""
         job.waiting += calls
         self._submitted.notify_all()
+        if job.served == 0 and not job.running and self._active_couriers >= self.backend.slots:
+            self._displace_a_slow_call()
         for _ in range(min(len(job.waiting), self.backend.slots - self._active_couriers)):
             self._active_couriers += 1
             self._couriers.submit(self._carry)
+
+    def _displace_a_slow_call(self) -> None:
+        """Free a slot for a newcomer. The call starts again later, and then keeps its slot."""
+        now = time.monotonic()
+        slow = [
+            call
+            for job in self._jobs
+            for call in job.running
+            if max(job.last_call_seconds, now - call.started) > _SLOW_SECONDS and not call.displaced
+        ]
+        if slow:
+            call = max(slow, key=lambda call: call.started)
+            call.displaced = True
+            call.cancellation.request()
 
     def _carry(self) -> None:
         """Take calls to one slot of the backend, for as long as there are any."""
         job = None
         while turn := self._next_turn(job):
             job, call = turn
-            started = time.monotonic()
             outcome: bytes | BaseException
             try:
                 outcome = self.backend.run(call.parcel, call.cancellation)
             except Exception as error:
                 outcome = error
-            self._deliver(job, call, outcome, time.monotonic() - started)
+            self._deliver(job, call, outcome)
 
     def _next_turn(self, last: Job | None) -> tuple[Job, _Call] | None:
         with self.lock:
@@ -164,7 +184,7 @@ class Scheduler:
                 return None
             call = job.waiting.popleft()
             job.running.add(call)
-            job.last_turn = time.monotonic()
+            job.last_turn = call.started = time.monotonic()
             return job, call
 
     def _most_deserving(self) -> Job | None:
@@ -174,25 +194,33 @@ class Scheduler:
             default=None,
         )
 
-    def _deliver(
-        self, job: Job, call: _Call, outcome: bytes | BaseException, seconds: float
-    ) -> None:
+    def _deliver(self, job: Job, call: _Call, outcome: bytes | BaseException) -> None:
         with self.lock:
             job.running.discard(call)
+            job.last_turn = time.monotonic()
+            seconds = job.last_turn - call.started
             job.served += seconds
             self.worker_seconds += seconds
             if isinstance(outcome, WorkerLost):
-                self.worker_deaths += 1
-                call.deaths += 1
-                job.deaths += 1
-                if call.deaths < _DEATHS_A_CALL and job.deaths < _DEATHS_A_JOB:
-                    if not call.cancellation.requested:
-                        job.waiting.appendleft(call)
-                    return
-                outcome = unavailable(
-                    "worker_lost",
-                    f"{job.deaths} workers died while they ran this request, perhaps for lack of "
-                    "memory; make it smaller, or give the workers more.",
-                )
-            call.outcome = outcome
-            job.changed.notify_all()
+                outcome = self._after_a_death(job, call)
+            elif isinstance(outcome, bytes) and outcome != ABANDONED:
+                job.last_call_seconds = seconds
+            if call.wanted and (outcome == ABANDONED or isinstance(outcome, Abandoned)):
+                call.cancellation = Cancellation()
+                job.waiting.appendleft(call)
+            else:
+                call.outcome = outcome
+                job.changed.notify_all()
+
+    def _after_a_death(self, job: Job, call: _Call) -> BaseException:
+        """`Abandoned` has the call run again."""
+        self.worker_deaths += 1
+        call.deaths += 1
+        job.deaths += 1
+        if call.deaths < _DEATHS_A_CALL and job.deaths < _DEATHS_A_JOB:
+            return Abandoned()
+        return unavailable(
+            "worker_lost",
+            f"{job.deaths} workers died while they ran this request, perhaps for lack of memory; "
+            "make it smaller, or give the workers more.",
+        )

@@ -153,7 +153,7 @@ class Calibrator:
         on_progress: OnProgress,
         noise: float | None = None,
     ) -> tuple[_Trial, Guess]:
-        """Reprice and refit in turn. Returns the best trial, and its guess with true corrections."""
+        """Reprice and refit in turn. Gives the best trial, and its guess with true corrections."""
         trials: list[tuple[_Trial, Guess]] = []
         for index in range(rounds):
             if trials:

@@ -127,7 +127,8 @@ def _changes(drivers: Sequence[Driver]) -> Floats:
         for j in range(len(drivers) - 1)
         if type(drivers[j]) is type(drivers[j + 1])
     ]
-    return np.divide(np.vstack([entries[:0], *changes]), _REGIME_CHANGE, dtype=np.float64)
+    rows: Floats = np.vstack([entries[:0], *changes])
+    return rows / _REGIME_CHANGE
 
 
 def _differences(rows: int, rates: int) -> Floats:

@@ -41,7 +41,7 @@ def applies_to(dynamics: Dynamics) -> bool:
 
 
 class PolynomialTaylor(Trapezoidal):
-    """`half_drifts` also carries a multiple of λ, which saves a pass over the rates for the noise."""
+    """`half_drifts` also carries a multiple of λ, which saves the noise a pass of its own."""
 
     def __init__(self, dynamics: Dynamics, paths: int) -> None:
         super().__init__(dynamics, paths)

@@ -4,7 +4,8 @@ from tests.processes import BIN, serving
 
 
 def test_generated_requests_get_no_5xx_and_no_reply_that_breaks_the_schema(tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance,"
+    checks += "response_schema_conformance"
     # Low limits keep any valid request that it stumbles on small.
     with serving(tmp_path, max_work=1e8) as server:
         command = [

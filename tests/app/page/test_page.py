@@ -16,7 +16,7 @@ CHROMIUM = next(
 )
 pytestmark = pytest.mark.skipif(
     CHROMIUM is None and not os.environ.get("REQUIRE_CHROMIUM"),
-    reason="Chromium is not on PATH; install it (Debian: apt-get install chromium) to test the page",
+    reason="Chromium is not on PATH; to test the page, install it (Debian's package: chromium)",
 )
 expect.set_options(timeout=1000 * PATIENCE)
 

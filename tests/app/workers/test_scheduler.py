@@ -8,7 +8,7 @@ from app.workers.parcel import Abandoned, WorkerFault
 from app.workers.scheduler import Scheduler
 from service_core.execution import run_one
 from tests import hazards
-from tests.processes import wait_until
+from tests.processes import PATIENCE, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +43,22 @@ def test_a_worker_that_will_not_stop_is_replaced(scheduler, tmp_path):
         job.abandon()
         assert isinstance(stuck.exception(), Abandoned)
     wait_until(lambda: scheduler.busy_slots == 0 and scheduler.backend.workers == 2)
+
+
+def test_a_slow_call_gives_way_to_a_newcomer_and_is_run_again(scheduler, tmp_path):
+    with ThreadPoolExecutor() as threads:
+        slow = threads.submit(
+            list, scheduler.admit().map(hazards.wait_for_release, tmp_path, [0, 1])
+        )
+        try:
+            wait_until(lambda: len(list(tmp_path.glob("slow-*"))) == 2)
+            assert (
+                threads.submit(run_one, scheduler.admit(), hazards.add, 1, 2).result(PATIENCE) == 3
+            )
+        finally:
+            (tmp_path / "release").touch()
+        assert slow.result() == [0, 1]
+    assert len(list(tmp_path.glob("start-*"))) == 3
 
 
 def test_workers_keep_blas_to_one_thread(monkeypatch):
