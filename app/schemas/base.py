@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, get_args
@@ -63,7 +64,7 @@ def name_reader(names: tuple[str, ...], synonyms: Mapping[str, str]) -> Callable
     """Reads one of `names` in any letter case, with any spaces, hyphens or underscores."""
 
     def key(text: str) -> str:
-        return re.sub(r"[\s_\-]", "", text.lower())
+        return re.sub(r"[\s_\-]", "", unicodedata.normalize("NFKC", text).lower())
 
     known = {key(name): name for name in names} | {key(k): v for k, v in synonyms.items()}
 

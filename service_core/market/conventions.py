@@ -6,6 +6,7 @@ Nothing here reads QuantLib's evaluation date, which is global to the process.
 import datetime
 import difflib
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -137,7 +138,8 @@ def from_quantlib(date: Any) -> datetime.date:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", name.lower()).replace("actual", "act").replace("fixed", "f")
+    plain = unicodedata.normalize("NFKC", name).lower()
+    return re.sub(r"[^a-z0-9]", "", plain).replace("actual", "act").replace("fixed", "f")
 
 
 def _look_up(name: str, table: Mapping[str, Entry], field: str) -> Entry:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service_core.errors import Notice
-from service_core.execution import Executor, OnProgress, SerialExecutor, ignore_progress
+from service_core.execution import Executor, OnProgress, checkpoint
 from service_core.model.libor import LiborModel
 from service_core.pricing import trust
 from service_core.pricing.measure import measure
@@ -59,11 +59,8 @@ class Pricer:
             payoffs=sum(map(len, self.book.holdings)) + sum(len(s.fixed) for s in swaps) // 4,
         )
 
-    def run(
-        self, executor: Executor | None = None, on_progress: OnProgress = ignore_progress
-    ) -> Report:
+    def run(self, executor: Executor, on_progress: OnProgress) -> Report:
         started = time.perf_counter()
-        executor = executor or SerialExecutor()
         plan = plan_for(self.task, executor)
         rows = product_rows(self.task.book)
         diverged = self._frozen_diverges(plan)
@@ -85,6 +82,7 @@ class Pricer:
         ]
         reporter, results = Reporter(table), []
         for index, (product, row) in enumerate(zip(self.products, rows, strict=True)):
+            checkpoint()
             results.append(reporter.result(product, row))
             warnings += [Notice(*n, ("products", index)) for n in review.notices(product, row)]
         run = RunInfo(

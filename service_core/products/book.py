@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from service_core.errors import InputError, within
+from service_core.execution import checkpoint
 from service_core.market.implied import Strips
 from service_core.market.term_structure import TermStructure
 from service_core.products.instruments import Product
@@ -29,6 +30,7 @@ class Book:
         positions: dict[Option, int] = {}
         holdings = []
         for index, product in enumerate(products):
+            checkpoint()
             with within(name, index):
                 options = product.options(today)
             holdings.append(tuple(positions.setdefault(o, len(positions)) for o in options))
