@@ -18,6 +18,7 @@ _REMEDIES = {
     "products": "split the request",
     "quotes": "fit to fewer",
     "caplets": "split the request",
+    "quoted_caplets": "fit to fewer caps",
     "results": "ask for the Greeks of fewer products at a time",
     "parameters": "use fewer factors, breaks or rates",
     "steps": "raise max_step",
@@ -33,7 +34,7 @@ class Limits:
         limit = getattr(self.settings, f"max_{what}")
         if count > limit:
             raise InputError(
-                f"The request has {count} {what}, over the limit of {limit}; {_REMEDIES[what]}, "
+                f"The request has {count} {what.replace('_', ' ')}, over the limit of {limit}; {_REMEDIES[what]}, "
                 f"or have {ENV_PREFIX}MAX_{what.upper()} raised.",
                 loc,
                 "over_limit",
@@ -51,15 +52,6 @@ class Limits:
         if isinstance(request.model.tenor, list):
             self.check("rates", len(request.model.tenor) - 1, "model", "tenor")
         self.check("paths", request.simulation.paths or 0, "simulation", "paths")
-
-    def check_caplets(self, products: Sequence[Product], tenor: Tenor, name: str) -> None:
-        def periods(cap: Cap) -> int:
-            first = (
-                tenor.first_live if cap.start is None else bisect.bisect(tenor.times, cap.start) - 1
-            )
-            return max(bisect.bisect(tenor.times, cap.maturity) - 1 - first, 0)
-
-        self.check("caplets", sum(periods(p) for p in products if isinstance(p, Cap)), name)
 
     def affordable_paths(self, workload: Workload, runs: int, open_ended: bool) -> int:
         """The most paths that `runs` simulations may take; an error if more were asked for.
@@ -81,3 +73,16 @@ class Limits:
                 "over_limit",
             )
         return most
+
+
+def count_caplets(products: Sequence[Product], tenor: Tenor) -> int:
+    """In all the caps together, without building them."""
+
+    def index(time: float) -> int:
+        return bisect.bisect(tenor.times, time) - 1
+
+    return sum(
+        max(index(cap.maturity) - (tenor.first_live if cap.start is None else index(cap.start)), 0)
+        for cap in products
+        if isinstance(cap, Cap)
+    )

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic_core import to_json
 
 import service_core as core
-from app.limits import Limits
+from app.limits import Limits, count_caplets
 from app.present import Document, calibration_reply, pricing_reply
 from app.reading import read_document
 from app.schemas import products, replies, requests
@@ -53,7 +53,7 @@ def _plan_pricing(request: requests.PricingRequest, limits: Limits) -> Work:
     limits.check("products", len(request.products), "products")
     translation = Translation(request, limits)
     model, book = translation.model, translation.book(request.products, "products")
-    limits.check_caplets(book, model.tenor, "products")
+    limits.check("caplets", count_caplets(book, model.tenor), "products")
     limits.check("results", len(book) * len(bumps_for(model, request.greeks)), "greeks")
     pricer = Pricer(model, book, core.Simulation(**dict(request.simulation)))
     runs = len(pricer.simulation.schemes) + len(simulated_bumps(pricer, request.greeks))
@@ -70,7 +70,7 @@ def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> W
     limits.check("quotes", len(request.quotes), "quotes")
     translation = Translation(request, limits)
     model, book = translation.model, translation.book(request.quotes, "quotes")
-    limits.check_caplets(book, model.tenor, "quotes")
+    limits.check("quoted_caplets", count_caplets(book, model.tenor), "quotes")
     quotes = []
     for index, (schema, product) in enumerate(zip(request.quotes, book, strict=True)):
         with within("quotes", index):

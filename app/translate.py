@@ -127,9 +127,10 @@ class Translation:
         return time
 
     def _product(self, schema: products.Product) -> Product:
-        shared = {name: getattr(schema, name) for name in ("id", "strike", "notional", "side")}
+        given = vars(schema)
+        shared = {name: given[name] for name in ("id", "strike", "notional", "side")}
         for name in ("expiry", "start", "maturity"):
-            if (when := getattr(schema, name, None)) is not None:
+            if (when := given.get(name)) is not None:
                 shared[name] = self._time(when, name)
         if isinstance(schema, products.Swaption):
             leg = self._fixed_leg(schema, shared["expiry"], shared["maturity"])

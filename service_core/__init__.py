@@ -1,7 +1,8 @@
 """Caplets, caps and swaptions in the Lévy LIBOR model. Only the names listed here are public."""
 
 from service_core.api import price
-from service_core.calibration.calibrator import Calibration, calibrate
+from service_core.calibration.calibrator import calibrate
+from service_core.calibration.outcome import Calibration
 from service_core.calibration.quotes import Quote
 from service_core.errors import InputError, LevyLiborError
 from service_core.market.curve import Curve

@@ -1,6 +1,7 @@
 """Puts the service together."""
 
 import asyncio
+import gc
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
@@ -33,6 +34,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         scheduler = Scheduler(_backend(settings), settings.max_queue)
         configure_logging(settings.log_level, "distributed")
         await asyncio.to_thread(scheduler.backend.start)
+        # A full collection of what was imported would stall every thread for tens of ms.
+        gc.freeze()
         collector = SchedulerCollector(scheduler)
         metrics.registry.register(collector)
         with ThreadPoolExecutor(settings.max_queue, "request") as threads:

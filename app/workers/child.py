@@ -4,6 +4,7 @@ Parcels arrive on the socket. Standard input carries the numbers of parcels to a
 closes when the server dies, however it dies.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -46,6 +47,7 @@ def main() -> None:
     watcher.start()
     connection = Connection(int(sys.argv[1]))
     warm_up()
+    gc.freeze()
     try:
         connection.send_bytes(b"ready")
         while True:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, Indices
 from service_core.checks import TIME_TOLERANCE, per_cent_error
 from service_core.errors import InputError, within
 from service_core.market.tenor import Tenor
@@ -87,8 +87,19 @@ class Timeline:
 
     def moves(self, first: int, end: int) -> bool:
         """Whether any of these rates moves before the first of them fixes."""
-        spans = sum(live >= self.loadings.shape[1] - first for live in self.live)
-        return bool((self.loadings[:spans, first:end] * self.variances[:spans, None]).any())
+        return bool(self._first_moves[first:end].min() < self._spans_alive[first])
+
+    @cached_property
+    def _first_moves(self) -> Indices:
+        """For each rate, the first span in which it moves; one past the last if it never does."""
+        moving = np.count_nonzero(self.loadings * self.variances[:, None], axis=2) > 0
+        spans: Indices = np.where(moving.any(axis=0), moving.argmax(axis=0), len(moving))
+        return spans
+
+    @cached_property
+    def _spans_alive(self) -> Indices:
+        live_from = self.loadings.shape[1] - np.array(self.live)
+        return np.searchsorted(live_from, np.arange(self.loadings.shape[1]), side="right")
 
     def exposures(self) -> Floats:
         """The sums of the negative and of the positive volatilities, as [span, factor, side]."""

@@ -51,13 +51,18 @@ def batch_size(experiment: Experiment, paths: int) -> int:
 
 
 def blocks_of(
-    experiment: Experiment, index: int, seed: int, paths: int, size: int
+    experiment: Experiment, index: int, seed: int, paths: int, size: int, first_look: int = 0
 ) -> Iterator[Block]:
-    """Blocks start at one batch, and grow until handing one over costs nothing to speak of."""
+    """Blocks start at one batch, and grow until handing one over costs nothing to speak of.
+
+    With `first_look`, a block of so many paths comes first, in case it is enough.
+    """
     dynamics = experiment.runs[0].dynamics
     work = len(experiment.runs) * (sum(s.live + 4 for s in dynamics.steps) + len(experiment.known))
     most_batches = max(int(_BLOCK_WORK / (size * work)), 1)
-    start = 0
+    start = min(first_look, paths)
+    if start:
+        yield Block(index, seed, 0, start, size)
     while start < paths:
         batches = min(most_batches, max(min(start, paths - start) // (4 * size), 1))
         end = min(start + batches * size, paths)

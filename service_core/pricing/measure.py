@@ -14,7 +14,7 @@ from service_core.pricing.settings import DEFAULT_PATHS, Simulation
 from service_core.simulation.sums import Sums
 
 # Fewer paths than this say too little of their own variance to stop on it.
-_FEWEST_PATHS_TO_STOP = 4096
+_FEWEST_PATHS_TO_STOP = 2048
 _BIAS_SHARE = 8
 _BIAS_PATHS = (512, 16384)
 
@@ -36,7 +36,8 @@ def measure(
     target, paths, seed = simulation.target_std_error, simulation.most_paths, simulation.seed
     planned = paths if target is None else min(paths, DEFAULT_PATHS)
     experiments = [plan.prices]
-    blocks = blocks_of(plan.prices, 0, seed, paths, batch_size(plan.prices, planned))
+    first_look = 0 if target is None else _FEWEST_PATHS_TO_STOP
+    blocks = blocks_of(plan.prices, 0, seed, paths, batch_size(plan.prices, planned), first_look)
     if plan.bias is not None:
         bias_paths = min(int(np.clip(planned // _BIAS_SHARE, *_BIAS_PATHS)), paths)
         experiments.append(plan.bias)
@@ -50,7 +51,7 @@ def measure(
             sums[block.experiment] += result
             done = sums[0].paths
             share = done / paths
-            if target is not None and done >= min(_FEWEST_PATHS_TO_STOP, paths):
+            if target is not None and done:
                 worst = _cautious_error(sums[0], watched)
                 if worst <= target:
                     break

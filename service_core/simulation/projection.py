@@ -92,7 +92,10 @@ class Projection:
         """The log of the frozen numeraire ratio G, relative to today's."""
         dynamics, live = self.horizon.dynamics, self.horizon.live
         log_floors = np.log(dynamics.floors[-live:, None])
-        growth = np.logaddexp(self.frozen_states(points), log_floors).sum(axis=0)
+        # logaddexp, written out in functions that numpy vectorizes.
+        states = self.frozen_states(points)
+        gaps = np.minimum(np.abs(states - log_floors), 40)
+        growth = (np.maximum(states, log_floors) + np.log1p(np.exp(-gaps))).sum(axis=0)
         ratio: Floats = growth - np.logaddexp(dynamics.start[-live:, None], log_floors).sum()
         return ratio
 

@@ -29,6 +29,7 @@ BROKEN["model"]["factors"] += [
         ("caplet", example("paper-caplets"), {"max_work": 1e6}),
         ("swaption", GREEKS, {"max_results": 20}),
         ("calibrate", example("calibration"), {"max_quotes": 19}),
+        ("calibrate", example("calibration"), {"max_quoted_caplets": 89}),
         ("calibrate", example("calibration"), {"max_parameters": 13}),
     ],
 )

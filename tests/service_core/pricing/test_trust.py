@@ -160,7 +160,7 @@ def test_a_target_spends_only_the_paths_that_it_needs():
     loose, tight = (
         core.price(paper_model(), ATM, full_only(target_std_error=t)) for t in (1e-6, 1e-8)
     )
-    assert loose.run.paths == 4096 < tight.run.paths
+    assert loose.run.paths == 2048 < tight.run.paths
     assert 0.8e-8 < figures(tight)[1][0] <= 1e-8
     assert codes(tight) == set()
 
