@@ -34,8 +34,8 @@ class Limits:
         limit = getattr(self.settings, f"max_{what}")
         if count > limit:
             raise InputError(
-                f"The request has {count} {what.replace('_', ' ')}, over the limit of {limit}; {_REMEDIES[what]}, "
-                f"or have {ENV_PREFIX}MAX_{what.upper()} raised.",
+                f"The request has {count} {what.replace('_', ' ')}, over the limit of {limit}; "
+                f"{_REMEDIES[what]}, or have {ENV_PREFIX}MAX_{what.upper()} raised.",
                 loc,
                 "over_limit",
             )

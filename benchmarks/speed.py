@@ -5,6 +5,7 @@ import itertools
 import re
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -48,14 +49,19 @@ def timed(
     return median_seconds(lambda: post(server, request, route), repeats)
 
 
-def ratio(one: Server, first: Request, other: Server, second: Request) -> tuple[float, float]:
-    """The times of two requests, taken in turn so that a change in the machine hits both."""
-    pairs = [
-        (seconds_of(lambda: post(one, first)), seconds_of(lambda: post(other, second)))
-        for _ in range(8)
-    ]
-    times = np.median(pairs[1:], axis=0)
-    return float(times[0]), float(times[1])
+def in_turn(*timings: Callable[[], float], rounds: int = 9) -> list[float]:
+    """The median of each timing. They take turns, so that a change in the machine hits them all."""
+    return np.median(
+        [[timing() for timing in timings] for _ in range(rounds + 1)][1:], axis=0
+    ).tolist()
+
+
+def timing(server: Server, request: Request) -> Callable[[], float]:
+    return lambda: seconds_of(lambda: post(server, request))
+
+
+def ratio(one: Server, first: Request, other: Server, second: Request) -> list[float]:
+    return in_turn(timing(one, first), timing(other, second))
 
 
 def fresh(request: Request, count: int) -> Request:
@@ -76,52 +82,61 @@ def floor_speed(driver: core.Brownian | core.NIG, rates: int, paths: int = 8192)
     return paths / median_seconds(bare, 15)
 
 
-def throughput(server: Server, financepy: dict[str, Any]) -> list[Row]:
-    theirs = {int(rates): speed for rates, speed in financepy["paths_a_second"].items()}
-    speeds: dict[str, dict[int, float]] = {"FinancePy, lognormal": theirs}
-    speeds["QuantLib's wheel, lognormal"] = {rates: peers.quantlib_wheel(rates) for rates in theirs}
-    if library := peers.quantlib_library():
-        speeds["QuantLib's C++ library, lognormal"] = library
+def speeds_at(server: Server, financepy: peers.FinancePy, rates: int) -> dict[str, float]:
+    ours, theirs = _PLAIN_PATHS[rates], _PLAIN_PATHS[rates] // 8
+    requests = (
+        caplets(rates, d, paths=ours, variance_reduction=False) for d in (BROWNIAN, nig(12))
+    )
+    peer, brownian, jumps = in_turn(
+        lambda: financepy.simulate(rates, theirs)[0], *(timing(server, r) for r in requests)
+    )
+    return {
+        "levy-libor, Brownian": ours / brownian,
+        "levy-libor, NIG": ours / jumps,
+        "FinancePy": theirs / peer,
+        "QuantLib's wheel": peers.quantlib_wheel(rates),
+        "the floor, Brownian": floor_speed(core.Brownian(), rates),
+        "the floor, NIG": floor_speed(core.NIG(alpha=12, delta=12), rates),
+    }
+
+
+def throughput(server: Server, financepy: peers.FinancePy) -> list[Row]:
+    speeds = {rates: speeds_at(server, financepy, rates) for rates in _PLAIN_PATHS}
+    for rates, speed in (peers.quantlib_library() or {}).items():
+        speeds[rates]["QuantLib's C++ library"] = speed
     rows = []
-    for name, driver, twin, targets in (
-        ("Brownian", BROWNIAN, core.Brownian(), (5, 10)),
-        ("NIG", nig(12), core.NIG(alpha=12, delta=12), (2.5, 5)),
-    ):
-        ours = speeds[f"levy-libor, {name}"] = {
-            rates: paths
-            / timed(server, caplets(rates, driver, paths=paths, variance_reduction=False))
-            for rates, paths in _PLAIN_PATHS.items()
-        }
-        floors = speeds[f"the floor, {name}"] = {rates: floor_speed(twin, rates) for rates in ours}
-        for rates, target in zip(ours, targets, strict=True):
-            from_floor = floors[rates] / ours[rates]
-            figure = f"{ours[rates] / theirs[rates]:.1f}×, at {from_floor:.1f}× the floor's time"
+    for name, targets in (("Brownian", (5, 10)), ("NIG", (2.5, 5))):
+        for (rates, speed), target in zip(speeds.items(), targets, strict=True):
+            ours, floor = speed[f"levy-libor, {name}"], speed[f"the floor, {name}"]
+            figure = f"{ours / speed['FinancePy']:.1f}×, at {floor / ours:.1f}× the floor's time"
             rows.append(
                 (f"paths a second against FinancePy: {name}, {rates} rates", f"{target}×", figure)
             )
-    print_table(
-        ["paths a second", "9 rates", "39 rates"],
-        [
-            [name, *(f"{speed:,.0f}" for speed in by_rates.values())]
-            for name, by_rates in speeds.items()
-        ],
-    )
+    table = [[name, *(f"{speed[name]:,.0f}" for speed in speeds.values())] for name in speeds[9]]
+    print_table(["paths a second", "9 rates", "39 rates"], table)
     return rows
 
 
-def precision(server: Server, financepy: dict[str, Any]) -> list[Row]:
+def precision(server: Server, financepy: peers.FinancePy) -> list[Row]:
     counter = itertools.count(1)
 
-    def sooner(request: Request, theirs: float) -> str:
-        repeated = timed(server, request, 31)
-        new = median_seconds(lambda: post(server, fresh(request, next(counter))), 31)
+    def sooner(request: Request, theirs: Callable[[], float]) -> str:
+        slow, repeated, new = in_turn(
+            theirs,
+            lambda: timed(server, request),
+            lambda: median_seconds(lambda: post(server, fresh(request, next(counter)))),
+        )
         return (
-            f"{theirs / repeated:,.0f}× on a repeated model ({repeated * 1e3:.0f} ms), "
-            f"{theirs / new:,.0f}× on a new one ({new * 1e3:.0f} ms)"
+            f"{slow / repeated:,.0f}× on a repeated model and {slow / new:,.0f}× on a new one "
+            f"({repeated * 1e3:.0f} and {new * 1e3:.0f} ms against {slow:.2g} s)"
         )
 
+    # FinancePy keeps every path, so the search stops at 2^22, which take 3.4 GB.
+    for paths in (1 << power for power in range(10, 23)):
+        if (their_error := financepy.simulate(9, paths, sobol=True)[1]) < _TARGET:
+            break
     # Three standard errors inside the tolerance; the true error is then checked against Black.
-    request, sobol = caplets(9, BROWNIAN, target_std_error=_TARGET / 3), financepy["sobol"]
+    request = caplets(9, BROWNIAN, target_std_error=_TARGET / 3)
     error = max(
         abs(
             r["prices"]["full"]["value"]
@@ -130,17 +145,14 @@ def precision(server: Server, financepy: dict[str, Any]) -> list[Row]:
         for r in post(server, request)["results"]
     )
     against_sobol = (
-        f"{sooner(request, sobol['seconds'])}, off by {error / BP:.4f} bp; FinancePy "
-        f"takes {sobol['seconds']:.2f} s and {sobol['paths']:,} paths, off by "
-        f"{sobol['error'] / BP:.4f} bp"
+        f"{sooner(request, lambda: financepy.simulate(9, paths, sobol=True)[0])}; off by "
+        f"{error / BP:.4f} bp, against {their_error / BP:.4f} bp on {paths:,} paths"
     )
-    settings = {"schemes": ["full"], "estimate_bias": False, "target_std_error": _TARGET}
-    plain = seconds_of(
-        lambda: post(server, example("paper-caplets", **settings, variance_reduction=False))
+    request = example(
+        "paper-caplets", schemes=["full"], estimate_bias=False, target_std_error=_TARGET
     )
-    against_plain = (
-        f"{sooner(example('paper-caplets', **settings), plain)}; plain takes {plain:.0f} s"
-    )
+    plain = timing(server, changed(request, "simulation.variance_reduction", False))()
+    against_plain = sooner(request, lambda: plain)
     return [
         (
             "time until 9 caplets are within 0.01 bp, against FinancePy with Sobol points",
@@ -238,9 +250,9 @@ def latency(server: Server) -> list[tuple[str, str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--financepy", required=True, help="a Python that has FinancePy")
-    financepy = peers.financepy(parser.parse_args().financepy)
+    financepy = peers.FinancePy(parser.parse_args().financepy)
     print(hardware(), end="\n\n")
-    with tempfile.TemporaryDirectory() as name:
+    with financepy.process, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with (
             serving(folder, workers=1, max_paths=1 << 28) as one,

@@ -1,7 +1,6 @@
-"""Times FinancePy. It runs in an environment of its own, and prints JSON on its last line."""
+"""Times FinancePy. It runs in an environment of its own, and answers each line with one of JSON."""
 
 import json
-import statistics
 import sys
 import time
 
@@ -9,7 +8,7 @@ import numpy as np
 from financepy.models.lmm_mc import lmm_simulate_fwds_1f
 from scipy.stats import norm
 
-RATE, VOLATILITY, PERIOD, TOLERANCE = map(float, sys.argv[1:])
+RATE, VOLATILITY, PERIOD = map(float, sys.argv[1:])
 
 
 def simulate(rates: int, paths: int, sobol: bool) -> tuple[np.ndarray, float]:
@@ -32,20 +31,8 @@ def worst_error(forwards: np.ndarray) -> float:
     return float(np.abs(payoffs.mean(axis=0) - black).max())
 
 
-def until_within_tolerance() -> dict[str, float]:
-    """The first power of two that is enough. It keeps every path, so 2^22 take 3.4 GB."""
-    for power in range(10, 23):
-        forwards, seconds = simulate(9, 1 << power, True)
-        error = worst_error(forwards)
-        del forwards
-        if error < TOLERANCE:
-            break
-    return {"paths": 1 << power, "seconds": seconds, "error": error}
-
-
-simulate(9, 1000, False)
-speeds = {
-    rates: paths / statistics.median(simulate(rates, paths, False)[1] for _ in range(5))
-    for rates, paths in ((9, 100_000), (39, 8_000))
-}
-print(json.dumps({"paths_a_second": speeds, "sobol": until_within_tolerance()}))
+for line in sys.stdin:
+    rates, paths, sobol = json.loads(line)
+    forwards, seconds = simulate(rates, paths, sobol)
+    print(json.dumps([seconds, worst_error(forwards) if sobol else None]), flush=True)
+    del forwards

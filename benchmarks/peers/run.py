@@ -5,11 +5,10 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import QuantLib as ql
 
-from benchmarks.work import BP, PERIOD, RATE, VOLATILITY, median_seconds
+from benchmarks.work import PERIOD, RATE, VOLATILITY, median_seconds
 
 _HERE = Path(__file__).parent
 _PATHS = {9: 50_000, 39: 5_000}
@@ -20,9 +19,20 @@ def _output(*command: object) -> str:
     return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def financepy(python: str) -> dict[str, Any]:
-    printed = _output(python, _HERE / "financepy_peer.py", RATE, VOLATILITY, PERIOD, 0.01 * BP)
-    return json.loads(printed.splitlines()[-1])
+class FinancePy:
+    """It stays running, so that it can be timed in turn with the service."""
+
+    def __init__(self, python: str) -> None:
+        command = [python, _HERE / "financepy_peer.py", *map(str, (RATE, VOLATILITY, PERIOD))]
+        self.process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
+
+    def simulate(self, rates: int, paths: int, sobol: bool = False) -> list[float]:
+        """The seconds that it took and, with Sobol points, its worst caplet's error."""
+        print(json.dumps([rates, paths, sobol]), file=self.process.stdin, flush=True)
+        # It prints a banner when imported.
+        return json.loads(next(line for line in self.process.stdout if line.startswith("[")))
 
 
 def quantlib_wheel(rates: int) -> float:

@@ -22,7 +22,8 @@ BASIS_POINTS = 1e4
 _EVALUATIONS_A_CALL = 12
 # Below this share of its annuity, the approximation's time value is its own noise.
 _SMALLEST_TIME_VALUE = 1e-11
-_NUDGE, _NO_TOUCH = 1e-6, 1e-4
+# A smaller nudge would be lost in the round-off of far out-of-the-money prices.
+_NUDGE, _NO_TOUCH = 1e-5, 1e-4
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from service_core.simulation.experiment import Experiment
 from service_core.simulation.sums import Sums
 
 _BATCH_FLOATS = 12 << 20
-_LONG_RUN = 1 << 17
+_LONG_RUN, _FEW_RATES = 1 << 17, 20
 # In steps of one rate on one path, of which a worker does about 10^8 a second.
 _BLOCK_WORK = 6e6
 _BATCH_WORK = 4e7
@@ -44,7 +44,8 @@ def batch_size(experiment: Experiment, paths: int) -> int:
         + len(experiment.baskets) * len(experiment.mixing)
     )
     rate_steps = sum(step.live for step in dynamics.steps) * dynamics.factors
-    size = 8192 if paths >= _LONG_RUN else 4096
+    # A short run keeps enough batches for several workers; a long one saves on Python's calls.
+    size = 4096 if paths < _LONG_RUN else 16384 if len(dynamics.start) <= _FEW_RATES else 8192
     while size > 64 and (size * floats > _BATCH_FLOATS or size * rate_steps > _BATCH_WORK):
         size //= 2
     return size
