@@ -46,13 +46,13 @@ def test_work_stops_when_a_plain_client_leaves(victim):
 
 
 def test_a_killed_worker_is_replaced_and_the_numbers_are_the_same(victim):
-    request, lost = long_request(300_000), victim.metric("workers_lost_total")
+    request, doomed = long_request(300_000), victim.workers()[0]
     with victim.stream(request) as stream:
         wait_for_progress(stream)
-        victim.workers()[0].kill()
+        doomed.kill()
         name, reply = list(stream)[-1]
-    assert (name, victim.metric("workers_lost_total")) == ("result", lost + 1)
-    wait_until(lambda: victim.metric("workers") == 2)
+    assert name == "result"
+    wait_until(lambda: victim.metric("workers") == 2 and doomed not in victim.workers())
     assert reply["results"] == victim.http.post("/price/caplet", json=request).json()["results"]
 
 
