@@ -61,9 +61,10 @@ def check_length(name: str, actual: int, expected: int, each: str) -> None:
 
 
 def per_cent_error(what: str, value: float, *loc: str | int) -> InputError:
+    meant = f"{value / 100:.6g}"
     return InputError(
-        f"{what} {value:g} would be {value * 100:g}%. Was {value / 100:#.2g} meant? Rates and "
-        f"volatilities are decimals: write {value / 100:.6g} for {value:g}%.",
+        f"{what} {value:g} would be {value * 100:g}%. Was {meant.ljust(4 * ('.' in meant), '0')} "
+        f"meant, for {value:g}%? Rates and volatilities are written as decimals.",
         loc,
         "per_cent",
     )

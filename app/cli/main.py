@@ -30,7 +30,9 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--workers", type=int, help="pricing workers; default: the usable cores")
 
     price = commands.add_parser("price", help="price the products of a request")
-    price.add_argument("operation", choices=["caplet", "cap", "swaption"])
+    price.add_argument(
+        "operation", choices=["caplet", "cap", "swaption"], help="floors and receivers: set side"
+    )
     calibrate = commands.add_parser("calibrate", help="fit a model to the quotes of a request")
     calibrate.set_defaults(operation="calibrate")
     for command in (price, calibrate):

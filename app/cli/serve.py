@@ -1,5 +1,6 @@
 """`levy-libor serve`."""
 
+import contextlib
 import importlib.util
 import signal
 import sys
@@ -35,5 +36,7 @@ def serve(settings: Settings, host: str, port: int) -> int:
         timeout_graceful_shutdown=int(settings.timeout) + 5,
     )
     server = uvicorn.Server(config)
-    server.run()
+    # uvicorn exits with a code of its own when it cannot start, after it has logged why.
+    with contextlib.suppress(SystemExit):
+        server.run()
     return 0 if server.started else 1

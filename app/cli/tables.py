@@ -71,7 +71,10 @@ def print_calibration(reply: CalibrationReply) -> None:
                 *(f"{time:.3f}" for time in (residual.expiry, residual.maturity)),
                 _scaled(residual.strike, 100, 4),
                 unit,
-                *(_scaled(figure, scale, 8 if scale == 1 else 3) for figure in figures),
+                *(
+                    _scaled(figure, scale, 8 if scale * abs(residual.quoted) < 1 else 3)
+                    for figure in figures
+                ),
             ]
         )
     header = ["quote", "expiry", "maturity", "strike %", "unit", "quoted", "fitted", "miss"]

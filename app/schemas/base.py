@@ -55,7 +55,7 @@ def _required(schema: type[BaseModel]) -> dict[str, bool]:
 
 def _unknown(key: str, fields: list[str]) -> PydanticCustomError:
     close = difflib.get_close_matches(key[:100].strip().lower(), fields, n=1)
-    remedy = f"was {close[0]} meant?" if close else "remove it."
+    remedy = f"was {close[0]} meant?" if close else "remove it, or check the kind of request."
     message = f"{shown(key)} is not a field here; {remedy} The fields are {', '.join(fields)}."
     return problem("extra_forbidden", message)
 

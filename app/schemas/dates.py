@@ -118,14 +118,14 @@ def _read_term(value: Any) -> Term:
     return term
 
 
-def _looks_like_date(value: Any) -> bool:
+def looks_like_date(value: Any) -> bool:
     if isinstance(value, int):
         return 10**7 <= value < 10**8
     return isinstance(value, datetime.date) or (isinstance(value, str) and bool(_date_parts(value)))
 
 
 def _read_date_or_term(value: Any) -> datetime.date | Term:
-    if _looks_like_date(value):
+    if looks_like_date(value):
         return read_date(value)
     if (term := _term(value)) is None:
         message = f"{shown(value)} is neither a date nor a term; write YYYY-MM-DD, or such as 10Y."
@@ -135,7 +135,7 @@ def _read_date_or_term(value: Any) -> datetime.date | Term:
 
 def _read_when(value: Any) -> float | datetime.date | Term:
     lettered = isinstance(value, str) and re.search(r"[a-df-z/]", value.lower())
-    return _read_date_or_term(value) if lettered or _looks_like_date(value) else read_number(value)
+    return _read_date_or_term(value) if lettered or looks_like_date(value) else read_number(value)
 
 
 _TermText = Annotated[str, Field(pattern=r"^\d+[DWMY]$", examples=["6M"])]

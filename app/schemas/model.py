@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, TypeAdapter, WrapValidator
 
-from app.schemas.base import Request
-from app.schemas.dates import DateOrTerm, TermField
+from app.schemas.base import Request, problem
+from app.schemas.dates import DateOrTerm, TermField, looks_like_date
 from app.schemas.factors import Factor
 from app.schemas.numbers import Flag, Number, Rate, Whole
 
@@ -39,6 +39,9 @@ _TIMES = TypeAdapter(list[Number])
 def _read_tenor(value: Any, _: object) -> list[float] | Schedule:
     if isinstance(value, dict | Schedule):
         return Schedule.model_validate(value)
+    if isinstance(value, list) and any(map(looks_like_date, value)):
+        message = "A tenor's list holds years from today; for dates, give a schedule with an end."
+        raise problem("tenor_of_dates", message)
     return _TIMES.validate_python(value)
 
 

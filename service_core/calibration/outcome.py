@@ -102,9 +102,7 @@ def _poor_fit(quotes: QuoteSet, rms: float, misses: Floats, tolerance: float) ->
 
 
 def _rough_volatilities(model: LiborModel) -> Iterator[Notice]:
-    timeline, first = model.timeline, model.tenor.first_live
-    variances = np.einsum("grf,gf->r", timeline.loadings**2, timeline.variances)[first:]
-    deviations = np.sqrt(variances / model.tenor.fixing_times[first:])
+    first, deviations = model.tenor.first_live, model.black_volatilities()
     steps = np.abs(np.diff(np.log(np.maximum(deviations, 1e-12))))
     if steps.max(initial=0) > math.log(2):
         rate = first + int(steps.argmax())

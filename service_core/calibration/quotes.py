@@ -146,10 +146,11 @@ class QuoteSet:
     def _unusable(self, index: int) -> InputError:
         quote = self.quotes[index]
         intrinsic = self.strips.intrinsic()[index] * quote.product.notional
-        size = "far above any option's" if self.time_values[index] > 0 else "no more than its"
+        size = "far more than any such option"
+        if self.time_values[index] <= 0:
+            size = f"no more than its intrinsic value of {intrinsic:.6g}"
         return InputError(
-            f"{quote.unit} {quote.value:g} makes it worth {size} intrinsic value of "
-            f"{intrinsic:.6g}, on a notional of {quote.product.notional:g}; check the quote's "
-            "unit and notional, or remove it.",
+            f"{quote.unit} {quote.value:g} makes it worth {size}, on a notional of "
+            f"{quote.product.notional:g}; check the quote's unit and notional, or remove it.",
             ("quotes", index, quote.unit),
         )

@@ -99,9 +99,10 @@ class Tenor:
         if after < len(self.times) and self.times[after] <= time + TIME_TOLERANCE:
             return after
         nearest = [self.label(i) for i in (after - 1, after) if 0 <= i < len(self.times)]
+        remedy = "give a term such as 1Y" if self.labels and not shown else "change the tenor"
         raise InputError(
             f"{name} {shown or f'{time:.10g}'} is not on the tenor; use the nearest tenor date, "
-            f"{' or '.join(nearest)}, or change the tenor.",
+            f"{' or '.join(nearest)}, or {remedy}.",
             (name,),
             "off_tenor",
         )

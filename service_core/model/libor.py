@@ -150,6 +150,13 @@ class LiborModel:
         weights: Floats = levels / (levels + 1 - accruals * self.shift)
         return weights
 
+    def black_volatilities(self) -> Floats:
+        """Each live log-rate's standard deviation a year, averaged up to its fixing."""
+        timeline, first = self.timeline, self.tenor.first_live
+        variances = np.einsum("grf,gf->r", timeline.loadings**2, timeline.variances)[first:]
+        volatilities: Floats = np.sqrt(variances / self.tenor.fixing_times[first:])
+        return volatilities
+
     def _check_shift(self) -> None:
         loc = ("model", "shift")
         if not abs(self.shift) <= 1:

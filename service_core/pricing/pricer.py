@@ -9,7 +9,7 @@ import numpy as np
 from service_core.errors import Notice
 from service_core.execution import Executor, OnProgress, checkpoint
 from service_core.model.libor import LiborModel
-from service_core.pricing import trust
+from service_core.pricing import plausibility, trust
 from service_core.pricing.measure import measure
 from service_core.pricing.plan import Plan, Task, with_martingale_checks
 from service_core.pricing.plan_cache import plan_for
@@ -76,7 +76,7 @@ class Pricer:
         review = trust.ProductReview(table, plan, diagnostics, diverged)
         worst_error = float(table.measurement.std_errors[watched].max())
         warnings = [
-            *trust.model_notices(self.model),
+            *plausibility.model_notices(self.model),
             *trust.run_notices(plan, self.simulation, misses[self.task.schemes[0]]),
             *trust.target_notice(self.simulation, worst_error),
         ]
@@ -84,7 +84,9 @@ class Pricer:
         for index, (product, row) in enumerate(zip(self.products, rows, strict=True)):
             checkpoint()
             results.append(reporter.result(product, row))
-            warnings += [Notice(*n, ("products", index)) for n in review.notices(product, row)]
+            strike, forward = results[-1].strike, results[-1].forward
+            doubts = plausibility.product_notices(product, strike, forward, self.model)
+            warnings += [Notice(*n, ("products", index)) for n in (*doubts, *review.notices(row))]
         run = RunInfo(
             table.measurement.sums.paths,
             len(plan.dynamics.steps),

@@ -7,12 +7,10 @@ import numpy as np
 
 from service_core.errors import Notice
 from service_core.model.drift import TARGET_ERROR
-from service_core.model.libor import LiborModel
 from service_core.pricing.plan import FEWEST_STEPS_TO_AN_EXPIRY, Plan
 from service_core.pricing.results import Diagnostics, MartingaleMiss
 from service_core.pricing.settings import Simulation
 from service_core.pricing.table import Table
-from service_core.products.instruments import Product
 
 # Errors below 0.0001 bp, and misses of the curve below 0.001 bp, are not worth a warning.
 _NEGLIGIBLE = 1e-8
@@ -24,20 +22,6 @@ _LARGEST_PEAK_SHARE = 0.2
 _FAR_FROM_FULL = 0.05
 # No option on a notional of 1 is worth this; an approximation that says so has exploded.
 _ABSURD_PRICE = 1e3
-_SUSPECT_FORWARD = 0.3
-
-
-def model_notices(model: LiborModel) -> Iterator[Notice]:
-    forwards = model.term_structure.forwards[model.tenor.first_live :]
-    if len(forwards) and np.abs(forwards).max() > _SUSPECT_FORWARD:
-        worst = int(np.abs(forwards).argmax())
-        rate = model.tenor.first_live + worst
-        yield Notice(
-            "high_rates",
-            f"The forward from {model.tenor.label(rate)} is {forwards[worst]:.1%}. If that is not "
-            "meant, check that the curve is in decimals, not per cent.",
-            ("market",),
-        )
 
 
 def run_notices(
@@ -117,31 +101,17 @@ class ProductReview:
         }
         self.ceilings = table.strips.largest_time_value("black").tolist()
 
-    def notices(self, product: Product, row: int) -> Iterator[tuple[str, str]]:
+    def notices(self, row: int) -> Iterator[tuple[str, str]]:
         """Codes and messages."""
-        yield from self._inputs(product, row)
         if self.simulated.intersection(self.table.holdings[row]):
             yield from self._paths(row)
             yield from self._systematic_errors(row)
             yield from self._approximations(row)
         if self.lacks_volatility[row]:
             yield "no_implied_volatility", self._why_no_volatility(row)
-        elif count := sum(self.lacks_volatility[r] for r in self.table.holdings[row]):
-            first = next(r for r in self.table.holdings[row] if self.lacks_volatility[r])
-            reason = self._why_no_volatility(first)
-            yield "no_implied_volatility", f"In {count} of its caplets, such as the first: {reason}"
-
-    def _inputs(self, product: Product, row: int) -> Iterator[tuple[str, str]]:
-        task = self.table.task
-        option, forward = task.book.options[self.table.holdings[row][0]], self.table.forwards[row]
-        if abs(option.strike - forward) > 0.15 and abs(option.strike) > 5 * abs(forward):
-            yield (
-                "strike_far_from_forward",
-                f"The strike is {option.strike:.1%} and the forward {forward:.2%}. Strikes are "
-                f"decimals: was {option.strike / 100:.6g} meant?",
-            )
-        if paid := product.paid_periods(task.model.tenor):
-            yield "periods_paid", f"Its first {paid} periods have paid, and are not in the value."
+        elif lacking := [r for r in self.table.holdings[row] if self.lacks_volatility[r]]:
+            where = f"This concerns {len(lacking)} of its caplets, not the cap's flat volatility."
+            yield "no_implied_volatility", f"{self._why_no_volatility(lacking[0])} {where}"
 
     def _paths(self, row: int) -> Iterator[tuple[str, str]]:
         effective, paths = self.effective_paths[row], self.table.measurement.sums.paths

@@ -43,9 +43,9 @@ class Product(ABC):
     def swaps(self, tenor: Tenor) -> list[Swap]:
         """The underlying of each option, in order of expiry."""
 
-    def paid_periods(self, tenor: Tenor) -> int:
-        """How many of its periods are left out because they have paid."""
-        return 0
+    def left_out(self, tenor: Tenor) -> str | None:
+        """What its value leaves out that its holder might expect in it."""
+        return None
 
     def options(self, today: TermStructure) -> list[Option]:
         swaps = self.swaps(today.tenor)
@@ -86,8 +86,16 @@ class Cap(Product):
     def _first(self, tenor: Tenor) -> int:
         return tenor.first_live if self.start is None else _period_start(tenor, self.start, "start")
 
-    def paid_periods(self, tenor: Tenor) -> int:
-        return max(tenor.first_unpaid - self._first(tenor), 0)
+    def left_out(self, tenor: Tenor) -> str | None:
+        unpaid = tenor.first_unpaid
+        if self.start is None and tenor.fixing_times[unpaid] < 0:
+            return (
+                f"With no start, the period from {tenor.label(unpaid)}, which has fixed but not "
+                "paid, is not in the value. For a seasoned trade, give its start."
+            )
+        if self._first(tenor) < unpaid:
+            return f"The periods up to {tenor.label(unpaid)} have paid, and are not in the value."
+        return None
 
     def swaps(self, tenor: Tenor) -> list[Swap]:
         first = self._first(tenor)
@@ -167,7 +175,8 @@ def _period_end(tenor: Tenor, first: int, maturity: float) -> int:
         remedy = f"use {tenor.label(first + 1)} or later" if first < tenor.rates else "give a start"
         raise InputError(
             f"maturity {tenor.label(end)} leaves no period after the start at "
-            f"{tenor.label(first)}; {remedy}.",
+            f"{tenor.label(first)}; {remedy}. The maturity is when the last period ends, not a "
+            "length: a 2Y option on a 2Y swap has the maturity 4Y.",
             ("maturity",),
             "empty_period",
         )

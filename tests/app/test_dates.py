@@ -119,7 +119,7 @@ def test_caps_and_floors_agree_with_the_black_engine(name):
         ]
         assert ours["accrual"] == pytest.approx(coupon.accrualPeriod(), rel=1e-14)
         assert ours["forward"] == pytest.approx(coupon.indexFixing(), rel=1e-10)
-    assert ("periods_paid" in codes(reply)) == seasoned
+    assert ("periods_left_out" in codes(reply)) == seasoned
 
 
 def test_a_payer_minus_a_receiver_is_the_forward_swap():
@@ -167,7 +167,7 @@ def test_a_payer_minus_a_receiver_is_the_forward_swap():
 def test_a_missing_fixing_is_an_error_only_for_a_product_that_needs_it():
     desk = Desk(**SEASONED | {"fixings": {"2025-01-15": 0.031}})
     cap = {"maturity": "3Y", "strike": 0.02}
-    assert "fixings_unused" in codes(desk.ask("cap", cap))
+    assert codes(desk.ask("cap", cap)) == {"fixings_unused", "periods_left_out"}
     problem = refusal("cap", desk.request | {"products": [cap | {"start": "2025-01-15"}]})
     assert "add 2025-01-13 to market.fixings" in problem["msg"]
 
@@ -181,6 +181,11 @@ def test_a_rate_that_fixes_today_has_fixed(fixings, rate):
         result["annuity"] * (result["forward"] - 0.01)
     )
     assert (result["prices"]["full"]["std_error"], reply["run"]["steps"]) == (0, 0)
+
+
+def test_a_fixing_in_the_wrong_unit_is_queried():
+    desk = Desk(**SEASONED | {"fixings": {"2025-01-13": 0.31}})
+    assert "high_rates" in codes(desk.ask("caplet", {"expiry": "1Y", "strike": 0.02}))
 
 
 def test_accruals_are_kept_apart_from_model_time():

@@ -49,6 +49,8 @@ PLAIN_CASES = [
     ("model.tenor", [0.5, 0.5, 1.5], "model.tenor.1", "must have a length"),
     ("model.tenor", [-0.5, 0.5, 1.5], "model.tenor.0", "years from today"),
     ("model.tenor", [0.5], None, "needs two"),
+    ("model.tenor", ["2025-09-15", "2026-03-16"], None, "schedule"),
+    ("products.0.strike", 2.65, None, "Was 0.0265 meant"),
     ("model.shift", 3, None, "0.03"),
     ("model.factors", [], None, "at least one"),
     (f"{VOLATILITY}.values", [0.2], None, "2 rates"),
@@ -198,6 +200,11 @@ def test_a_strike_of_a_quarter_on_a_one_per_cent_curve_is_queried():
         changed(PLAIN, CURVE, {"times": [2], "zero_rates": [0.01]}), "products.0.strike", 0.25
     )
     assert "strike_far_from_forward" in codes(answer("caplet", request))
+
+
+@pytest.mark.parametrize(("path", "value"), [("model.shift", 1), (f"{VOLATILITY}.values", 0.007)])
+def test_a_shift_or_a_volatility_in_the_wrong_unit_is_queried(path, value):
+    assert "unusual_volatility" in codes(answer("caplet", changed(PLAIN, path, value)))
 
 
 def test_discount_factors_above_one_are_fine_given_a_shift():
