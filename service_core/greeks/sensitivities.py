@@ -22,7 +22,6 @@ from service_core.greeks.bumps import (
 from service_core.model.libor import LiborModel
 from service_core.pricing.blocks import batch_size, blocks_of, run_block
 from service_core.pricing.plan import Task
-from service_core.pricing.plan_cache import plan_for
 from service_core.pricing.pricer import Pricer
 from service_core.pricing.results import Delta, Estimate, Greeks, Report, Vega
 from service_core.pricing.trust import greek_notices
@@ -97,7 +96,7 @@ def _measure(
 ) -> list[list[list[float]]]:
     """Values, standard errors and peak shares, as [product][bump]."""
     task = replace(pricer.task, book=pricer.book)
-    plan = plan_for(pricer.task, executor)
+    plan = pricer.plan(executor)
     by_parity = bool(plan.heavy) and task.schemes[0] == "full" and task.variance_reduction
     base = _Base(task, plan.prices.sampling, by_parity)
     size = min(

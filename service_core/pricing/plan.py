@@ -47,9 +47,7 @@ class Task:
 
     @property
     def expiries(self) -> list[int]:
-        """The rates on whose fixing dates something is exercised, those that have fixed aside."""
-        firsts = {option.swap.first for option in self.book.options}
-        return sorted(first for first in firsts if first >= self.model.tenor.first_live)
+        return self.book.expiries(self.model.tenor)
 
     @property
     def step_counts(self) -> Indices:
@@ -97,8 +95,7 @@ def with_martingale_checks(book: Book, model: LiborModel) -> tuple[Book, list[in
     tenor = model.tenor
     checks = [
         rows.setdefault(Option(Swap(first, (tenor.accruals[first],)), -model.shift, 1), len(rows))
-        for first in sorted({option.swap.first for option in book.options})
-        if first >= tenor.first_live
+        for first in book.expiries(tenor)
     ]
     return replace(book, options=tuple(rows)), checks
 

@@ -45,6 +45,7 @@ class Pricer:
         self.book = Book.of(products, model.term_structure)
         checked_book, self._check_rows = with_martingale_checks(self.book, model)
         self.task = Task.of(model, checked_book, simulation)
+        self._plan: Plan | None = None
 
     @property
     def workload(self) -> Workload:
@@ -59,9 +60,14 @@ class Pricer:
             payoffs=sum(map(len, self.book.holdings)) + sum(len(s.fixed) for s in swaps) // 4,
         )
 
+    def plan(self, executor: Executor) -> Plan:
+        """Made once, for the prices and the Greeks alike, even if too large for the cache."""
+        self._plan = self._plan or plan_for(self.task, executor)
+        return self._plan
+
     def run(self, executor: Executor, on_progress: OnProgress) -> Report:
         started = time.perf_counter()
-        plan = plan_for(self.task, executor)
+        plan = self.plan(executor)
         rows = product_rows(self.task.book)
         diverged = self._frozen_diverges(plan)
         # A diverging price would never reach the target, and would hold up the others.

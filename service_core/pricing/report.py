@@ -16,8 +16,6 @@ class Reporter:
         self._values, self._errors = measurement.values.tolist(), measurement.std_errors.tolist()
         self._black, self._normal = table.black_vols.tolist(), table.normal_vols.tolist()
         self._forwards, self._annuities = table.forwards.tolist(), table.annuities.tolist()
-        bias = measurement.bias
-        self._biases = bias and (bias.means[:, 0].tolist(), bias.std_errors[:, 0].tolist())
 
     def result(self, product: Product, row: int) -> Result:
         caplets = None
@@ -52,8 +50,9 @@ class Reporter:
             if c > 0 and schemes[0] == "full"
         }
         bias = None
-        if self._biases:
-            bias = Estimate(notional * self._biases[0][row], abs(notional) * self._biases[1][row])
+        if self.table.biases:
+            value, error = self.table.biases[row]
+            bias = Estimate(notional * value, abs(notional) * error)
         return Result(
             id=label,
             expiry=tenor.times[first.swap.first],

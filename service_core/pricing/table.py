@@ -52,6 +52,12 @@ class Table:
         return self.measurement.std_errors[:, : len(self.task.schemes)]
 
     @cached_property
+    def biases(self) -> list[list[float]] | None:
+        """Each row's time-step bias and its standard error, if they were estimated."""
+        bias = self.measurement.bias
+        return None if bias is None else np.c_[bias.means[:, 0], bias.std_errors[:, 0]].tolist()
+
+    @cached_property
     def time_values(self) -> Floats:
         """As [row, scheme]; NaN where the price cannot be told from its intrinsic value."""
         time_values = self.prices - self.strips.intrinsic()[:, None]

@@ -80,15 +80,13 @@ class ProductReview:
     def __init__(
         self, table: Table, plan: Plan, diagnostics: Diagnostics, diverged: Sequence[bool]
     ) -> None:
-        self.table, self.plan, self.diverged = table, plan, diverged
+        self.table, self.diverged = table, diverged
         self.schemes = table.task.schemes
         self.drift_error = diagnostics.drift_error
         measurement = table.measurement
         self.effective_paths = measurement.sums.effective_paths[:, -1].tolist()
         self.peak_shares = measurement.sums.peak_shares.tolist()
         self.values, self.errors = measurement.values.tolist(), measurement.std_errors.tolist()
-        bias = measurement.bias
-        self.biases = bias and np.column_stack([bias.means[:, 0], bias.std_errors[:, 0]]).tolist()
         self.lacks_volatility = np.isnan((table.black_vols + table.normal_vols).sum(1)).tolist()
         self.simulated = {r for e in plan.prices.exercises for u in e.underlyings for r in u.rows}
         # The last rate's drift is certain, as is the frozen scheme's, so steps do not bias them.
@@ -143,7 +141,7 @@ class ProductReview:
 
     def _systematic_errors(self, row: int) -> Iterator[tuple[str, str]]:
         noise = max(self.errors[row][0], _NEGLIGIBLE)
-        bias, error = self.biases[row] if self.biases else (0.0, 0.0)
+        bias, error = self.table.biases[row] if self.table.biases else (0.0, 0.0)
         steps = min(self.steps_before.get(r, math.inf) for r in self.table.holdings[row])
         if abs(bias) > max(noise, _SIGNIFICANT * error):
             yield (

@@ -9,6 +9,7 @@ import numpy as np
 from service_core.errors import InputError, within
 from service_core.execution import checkpoint
 from service_core.market.implied import Strips
+from service_core.market.tenor import Tenor
 from service_core.market.term_structure import TermStructure
 from service_core.products.instruments import Product
 from service_core.products.option import Option, Swap
@@ -35,6 +36,11 @@ class Book:
                 options = product.options(today)
             holdings.append(tuple(positions.setdefault(o, len(positions)) for o in options))
         return cls(tuple(positions), tuple(holdings))
+
+    def expiries(self, tenor: Tenor) -> list[int]:
+        """The rates on whose fixing dates something is exercised, those that have fixed aside."""
+        firsts = {option.swap.first for option in self.options}
+        return sorted(first for first in firsts if first >= tenor.first_live)
 
     def strips(
         self,

@@ -1,7 +1,5 @@
 """Runs an experiment on one batch of paths."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from service_core.arrays import Floats, Indices
@@ -38,10 +36,6 @@ class _Batch:
         self.sums = Sums.empty(experiment.known.shape, paths)
         self.zeros = np.zeros(paths)
         self.basket_samples = np.zeros((len(experiment.baskets), len(experiment.mixing), paths))
-        self.baskets_of_row: dict[int, list[int]] = defaultdict(list)
-        for basket, rows in enumerate(experiment.baskets):
-            for row in rows:
-                self.baskets_of_row[row].append(basket)
 
     def run(self) -> Sums:
         done = 0
@@ -108,7 +102,6 @@ class _Batch:
 
     def _record(self, underlying: Underlying, legs: Floats) -> None:
         mixing = self.experiment.mixing[:, : len(legs)]
-        # A lone payoff is its own price and its own bare payoff, so one sample serves both outputs.
         count = max(_VALUES_AT_A_TIME // (len(legs) * self.paths), 1)
         for first in range(0, len(underlying.rows), count):
             checkpoint()
@@ -118,12 +111,13 @@ class _Batch:
                 payoffs = softened_positive_part(payoffs, underlying.softening * legs[:, 1:])
             else:
                 np.maximum(payoffs, self.zeros, out=payoffs)
+            # A lone payoff is both the price and the bare payoff, so it needs no mixing.
             samples = payoffs
             if len(legs) > 1:
                 samples = (mixing @ payoffs.reshape(len(legs), -1)).reshape(-1, *payoffs.shape[1:])
             self.sums.record(rows, samples)
             for position, row in enumerate(rows):
-                for basket in self.baskets_of_row.get(row, ()):
+                for basket in self.experiment.baskets_of_row.get(row, ()):
                     self.basket_samples[basket] += samples[:, position]
 
 

@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -74,6 +74,14 @@ class Experiment:
     baskets: tuple[tuple[int, ...], ...]
     mixing: Floats
     known: Floats
+
+    @cached_property
+    def baskets_of_row(self) -> dict[int, list[int]]:
+        holders = defaultdict(list)
+        for basket, rows in enumerate(self.baskets):
+            for row in rows:
+                holders[row].append(basket)
+        return holders
 
 
 def is_certain(option: Option, model: LiborModel) -> bool:
