@@ -4,6 +4,7 @@ ARG EXTRAS=""
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY app app
+COPY client/levy_libor_client client/levy_libor_client
 COPY service_core service_core
 COPY examples examples
 RUN python -m venv /opt/venv \

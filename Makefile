@@ -14,7 +14,7 @@ run: $(VENV)/.run
 	exec $(BIN)/levy-libor serve --host $(HOST) --port $(PORT)
 
 test: $(VENV)/.test
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

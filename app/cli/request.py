@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from app.cli.tables import print_calibration, print_prices, printable
-from app.client import Client, ServiceError, Unauthorized, Unreachable, describe
+from app.client import Client, ServiceError, Unauthorized, Unreachable, describe, read_reply
 from app.errors import refusal_for
 from app.operations import OPERATIONS, Operation
 from app.schemas.replies import CalibrationReply, PricingReply, Problem
@@ -56,7 +56,9 @@ def _answer(
 ) -> bytes:
     if url is not None:
         with Client(url, api_key=os.environ.get(f"{ENV_PREFIX}API_KEY")) as client:
-            return client.post(operation.path, body, on_progress)
+            reply = client.post(operation.path, body, on_progress)
+        read_reply(operation.reply, reply)  # Another service may answer with 200 too.
+        return reply
     try:
         return operation.accept(body, settings)(SerialExecutor(), on_progress or ignore_progress)
     except Exception as error:

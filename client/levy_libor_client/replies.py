@@ -1,0 +1,274 @@
+"""The bodies of the replies: the OpenAPI document's source, and the client's return types."""
+
+import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Reply(BaseModel):
+    # Unknown fields are kept, so that an older client can talk to a newer service.
+    model_config = ConfigDict(extra="allow", frozen=True, use_attribute_docstrings=True)
+
+
+class Estimate(Reply):
+    """A simulated number."""
+
+    value: float
+    """The estimate."""
+    std_error: float
+    """Its standard error: 1.96 of them on either side make a 95% interval."""
+
+
+class Valuation(Estimate):
+    """A price with its implied volatilities; in an approximation error, differences of each."""
+
+    black_vol: float | None
+    """Black volatility at `model.shift`. Null, with a warning, where none is determined."""
+    normal_vol: float | None
+    """Bachelier volatility. Null, with a warning, where none is determined."""
+
+
+class MartingaleMiss(Estimate):
+    """A caplet struck at minus the shift, less its value on the curve, for a notional of 1."""
+
+    expiry: float
+    """The expiry, among those requested, at which the miss is largest."""
+
+
+class Delta(Reply):
+    """Value gained for +1 bp in the continuous zero rate."""
+
+    parallel: Estimate
+    """At every pillar of both curves."""
+    discount_curve: list[Estimate]
+    """At each pillar of the discount curve."""
+    forward_curve: list[Estimate]
+    """At each pillar of the forward curve; empty without one."""
+
+
+class Vega(Reply):
+    """Value gained for +0.01 in the volatility, at all times."""
+
+    parallel: Estimate
+    """For every rate and factor."""
+    rates: list[list[Estimate]]
+    """For each factor, one for each rate."""
+
+
+class Greeks(Reply):
+    """Derivatives, scaled to the market's units. An "atm" strike stays where it was."""
+
+    scheme: str
+    """The scheme that they belong to."""
+    delta: Delta | None = None
+    """Sensitivity to the curves, if asked for."""
+    vega: Vega | None = None
+    """Sensitivity to the volatilities, if asked for."""
+
+
+class FixedPayment(Reply):
+    """One payment of a swap's fixed leg."""
+
+    time: float
+    """When it is paid."""
+    date: datetime.date | None = None
+    """The same as a date, on a schedule."""
+    accrual: float
+    """The year fraction that the strike is paid for."""
+
+
+class Result(Reply):
+    """One product, or one caplet of a cap. Values are for the product's notional."""
+
+    id: str | int | None
+    """The product's own label."""
+    expiry: float
+    """The start of its first period, in years from today."""
+    maturity: float
+    """The end of its last period, in years from today."""
+    fixing_time: float
+    """When its first rate fixes: the time to expiry in the implied volatilities."""
+    fixing_date: datetime.date | None = None
+    """`fixing_time` as a date, on a schedule."""
+    expiry_date: datetime.date | None = None
+    """`expiry` as a date, on a schedule."""
+    maturity_date: datetime.date | None = None
+    """`maturity` as a date, on a schedule."""
+    accrual: float
+    """The year fraction that its floating periods accrue, together."""
+    strike: float
+    """The strike, as a number."""
+    forward: float
+    """The forward rate or swap rate; for a period that has fixed, the fixing."""
+    annuity: float
+    """Today's value of the fixed leg at a rate of 1, for a notional of 1."""
+    prices: dict[str, Valuation]
+    """By scheme. A cap's volatilities are flat."""
+    approximation_errors: dict[str, Valuation]
+    """Each scheme minus full, on common paths. Empty unless full is among the schemes."""
+    time_step_bias: Estimate | None
+    """The most exact scheme's price, less its limit for small steps. Null if not estimated."""
+    caplets: list["Result"] | None = None
+    """A cap's periods that have not paid."""
+    fixed_leg: list[FixedPayment] | None = None
+    """A swaption's fixed payments, where they differ from the tenor's."""
+    greeks: Greeks | None = None
+    """If asked for."""
+
+
+class Period(Reply):
+    """One period of the tenor, as it was used."""
+
+    fixing_time: float
+    """When its rate stops moving."""
+    start: float
+    """When it starts to accrue."""
+    end: float
+    """When it pays."""
+    fixing_date: datetime.date | None = None
+    """`fixing_time` as a date, on a schedule."""
+    start_date: datetime.date | None = None
+    """`start` as a date, on a schedule."""
+    end_date: datetime.date | None = None
+    """`end` as a date, on a schedule."""
+    accrual: float
+    """Its year fraction."""
+    forward: float | None
+    """Its forward or its fixing. Null if it fixed before today and no fixing was given."""
+    discount_factor: float | None
+    """To its payment. Null if it has paid."""
+
+
+class Diagnostics(Reply):
+    """How far the simulation can be trusted."""
+
+    martingale: dict[str, MartingaleMiss]
+    """By scheme: the worst miss of a zero-strike caplet against the curve."""
+    drift_error: float
+    """The quadrature's worst error in a log-rate's drift, a year, at stressed rates."""
+    moment_margin: float | None
+    """How much a sum of live volatilities may grow before a driver's limit. Null with no limit."""
+    sampling: str
+    """How paths were drawn: plain, mixture or path_tilt."""
+    quadrature_nodes: int
+    """The jump sizes that stand in for the drivers' Lévy measures."""
+
+
+class Notice(Reply):
+    """Something to know about an answer that stands."""
+
+    code: str
+    """A stable name for the kind of warning."""
+    message: str
+    """What happened, and the remedy."""
+    loc: list[str | int] | None = None
+    """The path to the field or product that is meant, if one is."""
+
+
+class Run(Reply):
+    """What was done."""
+
+    paths: int
+    """The paths simulated."""
+    steps: int
+    """Time steps on each path."""
+    seed: int
+    """The seed."""
+    seconds: float
+    """Time spent on the work, waiting for workers included."""
+    version: str
+    """The version of levy-libor."""
+    libraries: dict[str, str]
+    """Versions of numpy and scipy. A seed gives the same numbers only within one build."""
+
+
+class PricingReply(Reply):
+    """Prices with their diagnostics."""
+
+    results: list[Result]
+    """One for each product, in order."""
+    periods: list[Period]
+    """The tenor as it was used, one entry for each rate."""
+    diagnostics: Diagnostics
+    """Checks of the whole simulation."""
+    warnings: list[Notice]
+    """Empty when every number can be taken at face value."""
+    run: Run
+    """Paths, steps, time and versions."""
+
+
+class Residual(Reply):
+    """One quote beside the full scheme's price for the fitted model, in the quote's own unit."""
+
+    id: str | int | None
+    """The quote's own label."""
+    unit: Literal["normal_vol", "black_vol", "premium"]
+    """How it was quoted."""
+    expiry: float
+    """The start of its first period."""
+    maturity: float
+    """The end of its last period."""
+    strike: float
+    """The strike, as a number."""
+    quoted: float
+    """The quote."""
+    fitted: float | None
+    """The model's figure. Null, with a warning, where its price implies no volatility."""
+    std_error: float | None
+    """The standard error of `fitted`."""
+
+
+class Fit(Reply):
+    """A calibration's reply less its `model`, which the service and the client type apart."""
+
+    converged: bool
+    """Whether the weighted error in normal volatility is within the tolerance."""
+    rms_error: float
+    """Root mean square of fitted - quoted, in the quotes' unit; if mixed, in normal vol."""
+    rms_normal_vol: float
+    """The same in normal volatility, whatever the quotes' units."""
+    residuals: list[Residual]
+    """One for each quote, in order."""
+    warnings: list[Notice]
+    """A poor fit, and quotes that look wrong."""
+    run: Run
+    """The final repricing; `seconds` is for the whole fit."""
+
+
+class Problem(Reply):
+    """One thing that is wrong."""
+
+    loc: list[str | int]
+    """The path to the field."""
+    msg: str
+    """The value, the rule and the remedy."""
+    type: str
+    """A stable name for the kind of problem."""
+
+
+class ErrorReply(Reply):
+    """Every error."""
+
+    detail: list[Problem]
+    """What is wrong."""
+
+
+class Progress(Reply):
+    """The data of a `progress` event."""
+
+    stage: str
+    """What is being done."""
+    fraction: float
+    """The share of the work that is done, from 0 to 1."""
+
+
+class Status(Reply):
+    """The state of the service."""
+
+    status: str
+    """ok, or ready."""
+    version: str
+    """The version of levy-libor."""
+    workers: int | None = None
+    """On /ready: the workers that can price."""
