@@ -1,0 +1,37 @@
+"""One period of interest, with every convention already applied. Times are years from today."""
+
+import datetime
+from typing import NamedTuple
+
+
+class Period(NamedTuple):
+    """Pays `accrual × rate` at `payment`, where `rate = scale × growth + offset`.
+
+    `growth` is that of a deposit at the projected rates from `rate_start` to `rate_end`, which are
+    never in the past. A term rate reads it off the curve at `fixing`; a `compounded` one earns it
+    day by day, and its `fixing` is when it starts. So a plain period has `scale = 1 / accrual` and
+    `offset = -scale`, days that have been compounded already are part of `scale`, and a rate that
+    is known has a `scale` of 0.
+    """
+
+    start: float
+    end: float
+    payment: float
+    accrual: float
+    fixing: float
+    rate_start: float
+    rate_end: float
+    scale: float
+    offset: float
+    compounded: bool = False
+    start_date: datetime.date | None = None
+    end_date: datetime.date | None = None
+    payment_date: datetime.date | None = None
+    fixing_date: datetime.date | None = None
+
+    @property
+    def known_at(self) -> float:
+        """When the rate stops being random."""
+        if self.scale == 0:
+            return 0.0
+        return self.rate_end if self.compounded else max(self.fixing, 0.0)

@@ -1,0 +1,256 @@
+"""The small language of structured coupons: text is parsed to a checked tree, never run as code."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from service_core.errors import InputError, within
+
+MOST_CHARACTERS, MOST_DEPTH, MOST_STATES, MOST_CMS_LENGTHS = 1000, 32, 16, 8
+_LARGEST_NUMBER, _LONGEST_CMS = 1e12, 100.0
+_FUNCTIONS = ("min", "max", "cms")
+_PERIOD_NAMES = ("rate", "accrual")
+_COUPON_NAMES = ("receive", "pay")
+COMPARISONS = ("<", "<=", ">", ">=")
+_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{_NAME})"
+    r"|(?P<sign><=|>=|\*\*|[=!]=|\S))"
+)
+_HINTS = {
+    "%": "write numbers as decimals, such as 0.03",
+    "^": "there are no powers, so multiply",
+    "**": "there are no powers, so multiply",
+    "==": "compare with <, <=, > or >=",
+    "!=": "compare with <, <=, > or >=",
+    "=": "compare with <, <=, > or >=",
+    ",": "numbers have a decimal point, and commas only part the arguments of min and max",
+}
+
+
+class Node(NamedTuple):
+    """`kind` is number, name, cms, or the operation on `parts`. `column` counts from 1."""
+
+    kind: str
+    column: int
+    parts: tuple["Node", ...] = ()
+    number: float = 0.0
+    name: str = ""
+    depth: int = 1
+
+    def walk(self) -> Iterator["Node"]:
+        yield self
+        for part in self.parts:
+            yield from part.walk()
+
+
+class State(NamedTuple):
+    name: str
+    start: float
+    next: Node
+
+
+@dataclass(frozen=True)
+class Script:
+    """The formulas of one structured swap."""
+
+    receive: Node
+    pay: Node
+    states: tuple[State, ...] = ()
+    stop: Node | None = None
+
+    @classmethod
+    def parse(
+        cls, receive: str, pay: str, state: Mapping[str, tuple[float, str]], stop: str | None
+    ) -> "Script":
+        """`state` maps each name to its start and its next formula. Errors name their field."""
+        _check_states(state)
+        names = (*_PERIOD_NAMES, *state)
+
+        def parsed(text: str, known: tuple[str, ...], *field: str) -> Node:
+            with within(*field):
+                return _Parser(text, known).formula()
+
+        later = (*names, *_COUPON_NAMES)
+        script = cls(
+            parsed(receive, names, "receive"),
+            parsed(pay, names, "pay"),
+            tuple(State(n, s, parsed(t, later, "state", n, "next")) for n, (s, t) in state.items()),
+            None if stop is None else parsed(stop, later, "stop"),
+        )
+        if len(script.cms_lengths) > MOST_CMS_LENGTHS:
+            raise InputError(
+                f"The formulas use {len(script.cms_lengths)} lengths of cms, over the limit of "
+                f"{MOST_CMS_LENGTHS}; use fewer.",
+                code="over_limit",
+            )
+        return script
+
+    def nodes(self) -> Iterator[Node]:
+        for root in (self.receive, self.pay, *(state.next for state in self.states), self.stop):
+            if root is not None:
+                yield from root.walk()
+
+    @property
+    def cms_lengths(self) -> tuple[float, ...]:
+        return tuple(sorted({node.number for node in self.nodes() if node.kind == "cms"}))
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.stop is None and all(node.kind not in COMPARISONS for node in self.nodes())
+
+
+def _check_states(state: Mapping[str, tuple[float, str]]) -> None:
+    if len(state) > MOST_STATES:
+        raise InputError(
+            f"There are {len(state)} names, over the limit of {MOST_STATES}; use fewer.",
+            ("state",),
+            "over_limit",
+        )
+    taken = (*_PERIOD_NAMES, *_COUPON_NAMES, *_FUNCTIONS)
+    for name, (start, _) in state.items():
+        if len(name) > 40 or not re.fullmatch(_NAME, name) or name in taken:
+            raise InputError(
+                f"{name[:50]!a} cannot name a state; use up to 40 letters, digits and underscores, "
+                f"starting with a letter, and none of {', '.join(taken)}.",
+                ("state",),
+                "invalid_formula",
+            )
+        if not abs(start) <= _LARGEST_NUMBER:
+            raise InputError(
+                f"start is {start:g}; give a number up to {_LARGEST_NUMBER:g} in size.",
+                ("state", name, "start"),
+            )
+
+
+class _Parser:
+    """Recursive descent. From the loosest: one comparison, sums, products, signs, atoms."""
+
+    def __init__(self, text: str, names: tuple[str, ...]) -> None:
+        if len(text) > MOST_CHARACTERS:
+            raise InputError(
+                f"The formula has {len(text)} characters, over the limit of {MOST_CHARACTERS}; "
+                "move a part of it into a state.",
+                code="over_limit",
+            )
+        self._text, self._names, self._open = text, names, 0
+        found = ((match.lastgroup or "", match) for match in _TOKEN.finditer(text.rstrip()))
+        self._tokens = [(kind, match[kind], match.start(kind) + 1) for kind, match in found]
+        self._tokens.append(("end", "", len(text) + 1))
+        self._tokens.reverse()
+
+    def formula(self) -> Node:
+        node = self._comparison()
+        if self._tokens[-1][0] != "end":
+            raise self._unexpected("an operator or the end")
+        return node
+
+    def _comparison(self) -> Node:
+        node = self._sum()
+        if self._next in COMPARISONS:
+            _, sign, column = self._tokens.pop()
+            node = self._join(sign, column, node, self._sum())
+        if self._next in COMPARISONS:
+            raise self._mistake(
+                self._tokens[-1][2], "comparisons do not chain; write (a < b) * (b < c)"
+            )
+        return node
+
+    def _sum(self) -> Node:
+        node = self._product()
+        while self._next in ("+", "-"):
+            _, sign, column = self._tokens.pop()
+            node = self._join(sign, column, node, self._product())
+        return node
+
+    def _product(self) -> Node:
+        node = self._signed()
+        while self._next in ("*", "/"):
+            _, sign, column = self._tokens.pop()
+            node = self._join(sign, column, node, self._signed())
+        return node
+
+    def _signed(self) -> Node:
+        column, negative = self._tokens[-1][2], False
+        while self._next in ("+", "-"):
+            negative ^= self._tokens.pop()[1] == "-"
+        node = self._atom()
+        return self._join("-", column, Node("number", column), node) if negative else node
+
+    def _atom(self) -> Node:
+        kind, text, column = self._tokens[-1]
+        if text == "(":
+            return self._arguments(several=False)[0]
+        if kind not in ("number", "name"):
+            raise self._unexpected("a number, a name or a bracket")
+        self._tokens.pop()
+        if kind == "number":
+            if not float(text) <= _LARGEST_NUMBER:
+                raise self._mistake(column, f"{text[:20]} is over {_LARGEST_NUMBER:g}; lower it")
+            return Node("number", column, number=float(text))
+        if text in _FUNCTIONS:
+            return self._call(text, column)
+        if text not in self._names:
+            known = (*self._names, *_FUNCTIONS)
+            close = get_close_matches(text.lower(), known, n=1, cutoff=0.75)
+            hint = f"was {close[0]} meant? The" if close else "the"
+            raise self._mistake(
+                column, f"{text[:40]} is not known here; {hint} names are {', '.join(known)}"
+            )
+        return Node("name", column, name=text)
+
+    def _call(self, function: str, column: int) -> Node:
+        if self._next != "(":
+            raise self._unexpected(f"a bracket after {function}")
+        parts = self._arguments(several=True)
+        if function != "cms":
+            if len(parts) < 2:
+                raise self._mistake(column, f"{function} needs two or more arguments")
+            return self._join(function, column, *parts)
+        years = parts[0].number if len(parts) == 1 and parts[0].kind == "number" else 0.0
+        if not (0 < years <= _LONGEST_CMS and math.isclose(12 * years, round(12 * years))):
+            raise self._mistake(
+                column, "cms takes one number of years, in whole months, such as cms(10)"
+            )
+        return Node("cms", column, number=years)
+
+    def _arguments(self, several: bool) -> list[Node]:
+        self._open += 1
+        self._check_depth(self._open, self._tokens.pop()[2])
+        parts = [self._comparison()]
+        while several and self._next == ",":
+            self._tokens.pop()
+            parts.append(self._comparison())
+        if self._next != ")":
+            raise self._unexpected("an operator or a closing bracket")
+        self._tokens.pop()
+        self._open -= 1
+        return parts
+
+    @property
+    def _next(self) -> str:
+        return self._tokens[-1][1]
+
+    def _join(self, kind: str, column: int, *parts: Node) -> Node:
+        depth = 1 + max(part.depth for part in parts)
+        self._check_depth(depth, column)
+        return Node(kind, column, parts, depth=depth)
+
+    def _check_depth(self, depth: int, column: int) -> None:
+        if depth > MOST_DEPTH:
+            raise self._mistake(
+                column, f"operations or brackets nest deeper than {MOST_DEPTH}; simplify it"
+            )
+
+    def _unexpected(self, wanted: str) -> InputError:
+        kind, text, column = self._tokens[-1]
+        found = "the formula ends" if kind == "end" else f"{text[:20]!a} stands"
+        hint = _HINTS.get(text, "a formula has numbers, + - * /, brackets, min, max and < <= > >=")
+        return self._mistake(column, f"{found} where {wanted} should be; {hint}")
+
+    def _mistake(self, column: int, what: str) -> InputError:
+        near = self._text[max(column - 16, 0) : column + 14]
+        return InputError(f"At character {column}, near {near!a}: {what}.", code="invalid_formula")
