@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, Indices
 from service_core.checks import (
     TIME_TOLERANCE,
     check_finite,
@@ -85,37 +87,64 @@ class Curve:
         ]
         return cls(times, rates, interpolation=interpolation, extrapolate=extrapolate)
 
+    @property
+    def quote_labels(self) -> tuple[str, ...]:
+        """The names of the quotes that the curve was built from, if it was."""
+        return ()
+
     def discount(self, times: Floats) -> Floats:
         """The discount factor at each time; 1 for a time that has passed."""
-        last = self.times[-1]
-        if times.max() > last + TIME_TOLERANCE and not self.extrapolate:
+        pillars, weights = self._weights(times)
+        factors: Floats = np.exp((weights * self._rates[pillars]).sum(axis=0))
+        return factors
+
+    def sensitivities(self, times: Floats) -> csr_array:
+        """The derivative of each log discount factor in each zero rate, as [time, pillar]."""
+        pillars, weights = self._weights(times)
+        rows = np.tile(np.arange(len(times)), 2)
+        return csr_array((weights.ravel(), (rows, pillars.ravel())), (len(times), len(self.times)))
+
+    def bumped(self, size: float, pillar: int | None = None) -> "Curve":
+        """A plain curve with `size` added to one pillar's zero rate, or to all."""
+        rates = [
+            rate + size if pillar in (None, index) else rate
+            for index, rate in enumerate(self.zero_rates)
+        ]
+        return Curve(
+            self.times, rates, interpolation=self.interpolation, extrapolate=self.extrapolate
+        )
+
+    @cached_property
+    def _rates(self) -> Floats:
+        return np.array(self.zero_rates)
+
+    @cached_property
+    def _knots(self) -> Floats:
+        """The pillars' times, from today. Without a pillar of its own, today shares the first."""
+        return np.array(self.times if self.times[0] <= 0 else (0.0, *self.times))
+
+    def _weights(self, times: Floats) -> tuple[Indices, Floats]:
+        """A log discount factor is a weighted sum of two zero rates. Both are [2, time]."""
+        knots, last = self._knots, self.times[-1]
+        if times.max(initial=0) > last + TIME_TOLERANCE and not self.extrapolate:
             raise InputError(
                 f"The tenor ends at {times.max():.6f} years, after the curve's last pillar at "
                 f"{last:.6f}. Add a later pillar, shorten the tenor, or set extrapolate to true.",
                 ("extrapolate",),
                 "beyond_curve",
             )
-        pillars, rates = np.array(self.times), np.array(self.zero_rates)
-        if pillars[0] > 0:
-            pillars, rates = np.r_[0.0, pillars], np.r_[rates[0], rates]
-        inside = np.clip(times, 0.0, last)
+        times = np.maximum(times, 0.0)
+        after = np.minimum(knots.searchsorted(times, side="right"), len(knots) - 1)
+        start, end = knots[after - 1], knots[after]
         if self.interpolation == "log_linear":
-            exponent = np.interp(inside, pillars, pillars * rates)
-            slope_time = pillars[-2]
+            share = (times - start) / (end - start)
+            weights = (share - 1) * start, -share * end
         else:
-            exponent = np.interp(inside, pillars, rates) * inside
-            slope_time = last
-        last_forward = rates[-1] + slope_time * (rates[-1] - rates[-2]) / (last - pillars[-2])
-        factors: Floats = np.exp(-exponent - last_forward * np.maximum(times - last, 0.0))
-        return factors
-
-    def bumped(self, size: float, pillar: int | None = None) -> "Curve":
-        """The curve with `size` added to one pillar's zero rate, or to all."""
-        rates = [
-            rate + size if pillar in (None, index) else rate
-            for index, rate in enumerate(self.zero_rates)
-        ]
-        return replace(self, zero_rates=rates)
+            inside = np.minimum(times, last)
+            later = inside * (times - start) / (end - start) + (times - inside)
+            weights = later - times, -later
+        pillars = np.maximum(np.array([after - 1, after]) - (len(knots) - len(self.times)), 0)
+        return pillars, np.array(weights)
 
 
 def _check_pillars(times: Sequence[float], name: str, values: Sequence[float]) -> None:

@@ -52,3 +52,14 @@ def test_simple_rates():
 def test_a_tenor_just_beyond_the_curve_names_both_times_and_the_remedy():
     with pytest.raises(InputError, match=r"30\.008.*30\.000.*extrapolate"):
         Curve([30.0], [0.02]).discount(np.array([30.008]))
+
+
+@pytest.mark.parametrize("interpolation", ["log_linear", "linear_zero"])
+@pytest.mark.parametrize("pillars", [[2.0], [0.0, 1.0, 4.0], [0.5, 1.0, 2.5, 4.0]])
+def test_sensitivities_are_the_derivatives_of_the_log_discount_factors(interpolation, pillars):
+    rates = 0.03 + 0.01 * np.sin(pillars)
+    curve = Curve(pillars, rates, interpolation=interpolation, extrapolate=True)
+    times = np.array([-1.0, 0.0, 0.2, 1.0, 1.7, 4.0, 9.0])
+    bumped = [curve.bumped(0.01, pillar).discount(times) for pillar in range(len(pillars))]
+    slopes = np.log(np.array(bumped) / curve.discount(times)).T / 0.01
+    assert curve.sensitivities(times).toarray() == pytest.approx(slopes, abs=1e-12)
