@@ -6,6 +6,7 @@ from service_core.calibration.outcome import Calibration
 from service_core.calibration.quotes import Quote
 from service_core.errors import InputError, LevyLiborError
 from service_core.market.curve import Curve
+from service_core.market.schedule import Schedule
 from service_core.market.tenor import Tenor
 from service_core.market.term_structure import Market
 from service_core.model.drivers.brownian import Brownian
@@ -18,13 +19,16 @@ from service_core.model.libor import Factor, LiborModel
 from service_core.model.volatility import AbcdVolatility, ConstantVolatility, PiecewiseVolatility
 from service_core.pricing.results import Report
 from service_core.pricing.settings import Simulation
+from service_core.products.bermudan import Bermudan
 from service_core.products.instruments import Cap, Caplet, Swaption
+from service_core.products.structured import Structured
 
 __version__ = "0.1.0"
 
 __all__ = [
     "NIG",
     "AbcdVolatility",
+    "Bermudan",
     "Brownian",
     "Calibration",
     "Cap",
@@ -42,7 +46,9 @@ __all__ = [
     "PiecewiseVolatility",
     "Quote",
     "Report",
+    "Schedule",
     "Simulation",
+    "Structured",
     "Swaption",
     "Tenor",
     "VarianceGamma",

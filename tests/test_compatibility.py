@@ -108,5 +108,7 @@ def test_the_library_keeps_its_names_and_arguments(saved):
     current = public_signatures()
     for name, signature in saved.items():
         then, now = signature.split(), current[name].split()
-        assert now[: len(then)] == then, name
+        # An argument may gain a default, but not lose one.
+        assert len(now) >= len(then), name
+        assert all(new in (old, f"{old}=") for old, new in zip(then, now, strict=False)), name
         assert all(added.endswith("=") for added in now[len(then) :]), name

@@ -1,91 +1,51 @@
-"""Calendars, day counts and rolls, by name. QuantLib holds the rules.
+"""Terms, day counts and rolls, by name. QuantLib holds the day counts' rules.
 
-Nothing here reads QuantLib's evaluation date, which is global to the process.
+Nothing in this package reads QuantLib's evaluation date, which is global to the process.
 """
 
 import datetime
-import difflib
+import math
+import numbers
 import re
-import unicodedata
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import QuantLib as ql
 
 from service_core.errors import InputError
-
-Entry = TypeVar("Entry")
+from service_core.market.names import Names
 
 FIRST_YEAR, LAST_YEAR = 1902, 2198
+DAYS_A_YEAR = 365
 
-_THIRTY, _ACTUAL = ql.Thirty360, ql.ActualActual
-DAY_COUNTS: dict[str, Callable[[], Any]] = {
-    "ACT/360": ql.Actual360,
-    "ACT/365F": ql.Actual365Fixed,
-    "ACT/ACT ISDA": lambda: _ACTUAL(_ACTUAL.ISDA),
-    "30E/360": lambda: _THIRTY(_THIRTY.European),
-    "30/360": lambda: _THIRTY(_THIRTY.BondBasis),
-    "30E/360 ISDA": lambda: _THIRTY(_THIRTY.ISDA),
-    "30U/360": lambda: _THIRTY(_THIRTY.USA),
-}
-CALENDARS: dict[str, Callable[[], Any]] = {
-    "TARGET": ql.TARGET,
-    "London": ql.UnitedKingdom,
-    "New York": lambda: ql.UnitedStates(ql.UnitedStates.Settlement),
-    "US government bond": lambda: ql.UnitedStates(ql.UnitedStates.GovernmentBond),
-    "Tokyo": ql.Japan,
-    "Zurich": ql.Switzerland,
-    "Stockholm": ql.Sweden,
-    "Oslo": ql.Norway,
-    "Copenhagen": ql.Denmark,
-    "Warsaw": ql.Poland,
-    "Prague": ql.CzechRepublic,
-    "Sydney": ql.Australia,
-    "Wellington": ql.NewZealand,
-    "Toronto": ql.Canada,
-    "Johannesburg": ql.SouthAfrica,
-    "weekends": ql.WeekendsOnly,
-    "none": ql.NullCalendar,
-}
-ROLLS: dict[str, Any] = {
-    "modified_following": ql.ModifiedFollowing,
-    "following": ql.Following,
-    "preceding": ql.Preceding,
-    "modified_preceding": ql.ModifiedPreceding,
-    "unadjusted": ql.Unadjusted,
-}
-# Other usual names, after `_key` has dropped case, spaces and punctuation.
-_SYNONYMS = {
-    "ACT/360": "a360",
-    "ACT/365F": "act365 a365 a365f",
-    "ACT/ACT ISDA": "actact",
-    "30E/360": "eurobond eurobondbasis 30360european 30e360eurobondbasis 30360icma",
-    "30/360": "bondbasis 30360bondbasis",
-    "30U/360": "30360us",
-    "TARGET": "target2 t2 euta eur",
-    "London": "uk unitedkingdom gblo gbp",
-    "New York": "us usa unitedstates usny nyc usd",
-    "US government bond": "usgs",
-    "Tokyo": "japan jpto jpy",
-    "Zurich": "switzerland chzu chf",
-    "Stockholm": "sweden sest sek",
-    "Oslo": "norway noos nok",
-    "Copenhagen": "denmark dkco dkk",
-    "Warsaw": "poland plwa pln",
-    "Prague": "czechrepublic czpr czk",
-    "Sydney": "australia ausy aud",
-    "Wellington": "newzealand nzwe nzd",
-    "Toronto": "canada cato cad",
-    "Johannesburg": "southafrica zajo zar",
-    "weekends": "weekendsonly",
-    "none": "null nullcalendar",
-    "modified_following": "mf modfollowing modfollow",
-    "following": "f",
-    "preceding": "p",
-    "modified_preceding": "mp modpreceding",
-    "unadjusted": "none u",
-}
+DAY_COUNTS = Names(
+    {
+        "ACT/360": "A/360",
+        "ACT/365F": "ACT/365, A/365, A/365F",
+        "ACT/ACT ISDA": "ACT/ACT",
+        "30E/360": "Eurobond, Eurobond basis, 30/360 European, 30E/360 Eurobond basis, "
+        "30/360 ICMA, 30/360 ISMA",
+        "30/360": "Bond basis, 30/360 bond basis, 30A/360",
+        "30E/360 ISDA": "30/360 German, German",
+        "30U/360": "30/360 US, 30US/360",
+    }
+)
+ROLLS = Names(
+    {
+        "modified_following": "MF, mod following, mod follow",
+        "following": "F",
+        "preceding": "P",
+        "modified_preceding": "MP, mod preceding",
+        "unadjusted": "none, U",
+    }
+)
+# The day counts that are a count of days over a fixed year.
+ACTUAL_BASES = {"ACT/360": 360, "ACT/365F": 365}
+_THIRTIES = {"30E/360": "European", "30/360": "BondBasis", "30E/360 ISDA": "ISDA", "30U/360": "USA"}
+
+_TERM_PART = re.compile(r"(\d{1,5}) ?(years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|d) ?")
+_FREQUENCIES = {"annual": 12, "annually": 12, "yearly": 12, "semiannual": 6, "semiannually": 6}
+_FREQUENCIES |= {"halfyearly": 6, "quarterly": 3, "monthly": 1}
 
 
 @dataclass(frozen=True)
@@ -100,33 +60,85 @@ class Term:
             return f"{self.days}D"
         return f"{self.months}M" if self.months % 12 or not self.months else f"{self.months // 12}Y"
 
-    def period(self) -> Any:
-        return ql.Period(self.days, ql.Days) if self.days else ql.Period(self.months, ql.Months)
+    @classmethod
+    def parse(cls, written: str) -> "Term | None":
+        """The term that the text spells, if it spells one."""
+        text = " ".join(written[:100].lower().split())
+        if months := _FREQUENCIES.get(re.sub(r"[ _\-]", "", text)):
+            return cls(months)
+        if decimal := re.fullmatch(r"(\d{1,3}\.\d+) ?(years?|yrs?|y)", text):
+            count = 12 * float(decimal[1])
+            return cls(int(count)) if count.is_integer() else None
+        parts = _TERM_PART.findall(text)
+        if not parts or _TERM_PART.sub("", text):
+            return None
+        months = sum(int(n) * {"y": 12, "m": 1}.get(unit[0], 0) for n, unit in parts)
+        days = sum(int(n) * {"w": 7, "d": 1}.get(unit[0], 0) for n, unit in parts)
+        return None if months and days else cls(months, days)
 
-    def after(self, date: datetime.date, field: str) -> datetime.date:
-        """The unadjusted date that lies this long after `date`."""
-        if date.year + self.months / 12 + self.days / 365 > LAST_YEAR - 1:
-            raise InputError(f"{self} from {date} is past {LAST_YEAR - 1}; shorten it.", (field,))
-        return from_quantlib(to_quantlib(date) + self.period())
+    @property
+    def years(self) -> float:
+        """Its length where there are no dates: a month is a twelfth of a year."""
+        return self.months / 12 + self.days / DAYS_A_YEAR
 
 
-def day_count_named(name: str, field: str) -> Any:
-    return _look_up(name, DAY_COUNTS, field)()
+# Years from today, a date or a term. Text holds a term, or a date as YYYY-MM-DD.
+When = float | datetime.date | Term | str
 
 
-def roll_named(name: str, field: str) -> Any:
-    return _look_up(name, ROLLS, field)
+def as_when(value: When, *loc: str | int) -> float | datetime.date | Term:
+    if isinstance(value, Term):
+        return value
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        if not math.isfinite(value):
+            raise InputError(f"{value} is not a finite number; give one.", loc)
+        return float(value)
+    term = Term.parse(value) if isinstance(value, str) else None
+    return term or as_date(value, *loc, wanted="a term such as 5Y, or a date")
 
 
-def calendar_named(name: str, field: str) -> Any:
-    """One calendar, or several joined by `+`: a holiday in any is a holiday."""
-    calendars = [_look_up(part, CALENDARS, field)() for part in dict.fromkeys(name.split("+"))]
-    return calendars[0] if len(calendars) == 1 else ql.JointCalendar(calendars)
+def as_date(value: object, *loc: str | int, wanted: str = "a date") -> datetime.date:
+    try:
+        date = datetime.date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        date = None
+    if isinstance(date, datetime.datetime) and date.time() == datetime.time():
+        date = date.date()
+    if not isinstance(date, datetime.date) or isinstance(date, datetime.datetime):
+        raise InputError(f"{value!r} is not understood; give {wanted} as YYYY-MM-DD.", loc)
+    if not FIRST_YEAR <= date.year <= LAST_YEAR:
+        raise InputError(
+            f"{date} is not between {FIRST_YEAR} and {LAST_YEAR}; correct the year.", loc
+        )
+    return date
+
+
+def as_term(value: Term | str, field: str) -> Term:
+    """A term of some length."""
+    term = Term.parse(value) if isinstance(value, str) else value
+    if not isinstance(term, Term) or term.years <= 0:
+        raise InputError(
+            f"{field} {value} is no length of time; use a term such as 3M or 6M.", (field,)
+        )
+    return term
+
+
+def year_fraction(day_count: str, start: datetime.date, end: datetime.date, is_last: bool) -> float:
+    """`is_last` says that `end` is the trade's termination date, which 30E/360 ISDA must know."""
+    if basis := ACTUAL_BASES.get(day_count):
+        return (end - start).days / basis
+    first, last = to_quantlib(start), to_quantlib(end)
+    if day_count in _THIRTIES:
+        kind = getattr(ql.Thirty360, _THIRTIES[day_count])
+        count = ql.Thirty360(kind, last) if is_last else ql.Thirty360(kind)
+    else:
+        count = ql.ActualActual(ql.ActualActual.ISDA)
+    return float(count.yearFraction(first, last))
 
 
 def years_between(start: datetime.date, end: datetime.date) -> float:
     """Model time: ACT/365F."""
-    return float(ql.Actual365Fixed().yearFraction(to_quantlib(start), to_quantlib(end)))
+    return (end - start).days / DAYS_A_YEAR
 
 
 def to_quantlib(date: datetime.date) -> Any:
@@ -135,21 +147,3 @@ def to_quantlib(date: datetime.date) -> Any:
 
 def from_quantlib(date: Any) -> datetime.date:
     return datetime.date(date.year(), date.month(), date.dayOfMonth())
-
-
-def _key(name: str) -> str:
-    plain = unicodedata.normalize("NFKC", name).lower()
-    return re.sub(r"[^a-z0-9]", "", plain).replace("actual", "act").replace("fixed", "f")
-
-
-def _look_up(name: str, table: Mapping[str, Entry], field: str) -> Entry:
-    names = {key: n for n in table for key in (_key(n), *_SYNONYMS.get(n, "").split())}
-    if _key(name) in names:
-        return table[names[_key(name)]]
-    close = difflib.get_close_matches(_key(name), names, n=1)
-    hint = f" Was {names[close[0]]} meant?" if close else ""
-    raise InputError(
-        f"{field} {name!r} is not known.{hint} Use one of: {', '.join(table)}.",
-        (field,),
-        "unknown_convention",
-    )

@@ -35,3 +35,14 @@ class Period(NamedTuple):
         if self.scale == 0:
             return 0.0
         return self.rate_end if self.compounded else max(self.fixing, 0.0)
+
+
+class FixedPeriod(NamedTuple):
+    """Pays `notional × accrual × (the option's strike + step)`. Notionals start from 1."""
+
+    end: float
+    payment: float
+    accrual: float
+    notional: float = 1.0
+    step: float = 0.0
+    payment_date: datetime.date | None = None

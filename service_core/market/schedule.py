@@ -1,146 +1,232 @@
-"""A dated schedule of periods, and the tenor of times and accruals that it becomes."""
+"""A schedule as people state it, and the full set of conventions that it stands for."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any, Literal, NamedTuple, get_args
 
-import QuantLib as ql
-
-from service_core.checks import check_between, per_cent_error
+from service_core.checks import check_between, check_increasing
 from service_core.errors import InputError
+from service_core.market.calendars import Calendar
 from service_core.market.conventions import (
+    ACTUAL_BASES,
+    DAY_COUNTS,
+    ROLLS,
     Term,
-    calendar_named,
-    day_count_named,
-    from_quantlib,
-    roll_named,
-    to_quantlib,
-    years_between,
+    as_date,
+    as_term,
+    as_when,
 )
-from service_core.market.tenor import Tenor
+from service_core.market.indices import INDEX_NAMES, INDICES, Index
 
-When = datetime.date | Term
+RateKind = Literal["term", "compounded"]
+Stub = Literal["short_back", "long_back", "short_front", "long_front"]
+RollDay = Literal["imm", "none"]
 
-_MOST_PERIODS = 5000
+MOST_PERIODS = 5000
+_MOST_DAYS = 30
+_OF_COMPOUNDING = ("lookback_days", "observation_shift", "lockout_days")
+_OF_ROLLING = ("start", "end", "period", "stub", "roll_day", "end_of_month")
+_NOT_INHERITED = ("start", "end", "dates")
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScheduleRules:
-    """`start` defaults to the spot date, from which a term for it counts; `end` counts from it."""
+class Schedule:
+    """The dates and conventions of a tenor, or the conventions in which a product differs from it.
 
-    end: When
-    period: Term
-    calendar: str
+    What is left out comes from the tenor, and then from the `index`. Only a tenor has a `start`
+    (a date, or a term from the spot date, which is the default) and an `end` (a date, or a term
+    from the start). `dates` gives the periods' dates outright.
+    """
+
+    index: str | None = None
+    start: datetime.date | Term | str | None = None
+    end: datetime.date | Term | str | None = None
+    dates: Sequence[datetime.date | str] | None = None
+    period: Term | str | None = None
+    rate: RateKind | None = None
+    calendar: str | None = None
+    fixing_calendar: str | None = None
+    day_count: str | None = None
+    fixing_days: int | None = None
+    payment_lag: int | None = None
+    roll: str | None = None
+    end_of_month: bool | None = None
+    roll_day: RollDay | None = None
+    stub: Stub | None = None
+    lookback_days: int | None = None
+    observation_shift: bool | None = None
+    lockout_days: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in self.stated().items():
+            object.__setattr__(self, name, _read(name, value))
+        if self.roll_day == "imm" and self.end_of_month:
+            raise InputError(
+                "Dates cannot be both IMM dates and months' ends; remove roll_day or end_of_month.",
+                ("roll_day",),
+            )
+        if self.dates is not None:
+            for name in _OF_ROLLING:
+                if getattr(self, name):
+                    raise InputError(
+                        f"dates gives the periods outright, so {name} has no use; remove one.",
+                        (name,),
+                    )
+
+    def stated(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def _read(name: str, value: Any) -> Any:
+    """The value in its one proper form."""
+    choices = {"rate": RateKind, "stub": Stub, "roll_day": RollDay}
+    names = {"index": INDEX_NAMES, "day_count": DAY_COUNTS, "roll": ROLLS}
+    if name in names:
+        return names[name].proper(value, name)
+    if name in choices and value not in get_args(choices[name]):
+        raise InputError(
+            f"{name} is {value!r}; use {' or '.join(get_args(choices[name]))}.", (name,)
+        )
+    if name.endswith("calendar"):
+        Calendar.named(value, name)
+    elif name.endswith(("_days", "_lag")):
+        return business_days(value, name, _MOST_DAYS)
+    elif name in ("start", "end"):
+        when = as_when(value, name)
+        return when if isinstance(when, Term) else as_date(when, name)
+    elif name == "period":
+        return as_term(value, name)
+    elif name == "dates":
+        return _read_dates(value)
+    return value
+
+
+def business_days(value: int, name: str, most: int) -> int:
+    check_between(name, min(max(value, -(10**9)), 10**9), 0, most)
+    if value != int(value):
+        raise InputError(f"{name} is {value}; give a whole number of days.", (name,))
+    return int(value)
+
+
+def _read_dates(values: Sequence[Any]) -> tuple[datetime.date, ...]:
+    if not 2 <= len(values) <= MOST_PERIODS + 1:
+        raise InputError(
+            f"dates has {len(values)} entries; give the start of each period and the end of the "
+            f"last, for 1 to {MOST_PERIODS} periods.",
+            ("dates",),
+            "wrong_length",
+        )
+    dates = tuple(as_date(value, "dates", index) for index, value in enumerate(values))
+    check_increasing("dates", [date.toordinal() for date in dates], [str(date) for date in dates])
+    return dates
+
+
+class Conventions(NamedTuple):
+    """Everything that turns two dates into periods. A rate is quoted on `rate_day_count`."""
+
+    calendar: Calendar
+    fixing_calendar: Calendar
     day_count: str
+    rate_day_count: str
     fixing_days: int
-    start: When | None = None
+    period: Term | None = None
+    compounded: bool = False
+    payment_lag: int = 0
     roll: str = "modified_following"
     end_of_month: bool = False
+    imm: bool = False
+    stub: Stub = "short_back"
+    lookback_days: int = 0
+    observation_shift: bool = False
+    lockout_days: int = 0
+    fixed_period: Term | None = None
+    fixed_day_count: str | None = None
 
+    @classmethod
+    def of_tenor(cls, schedule: Schedule) -> "Conventions":
+        return cls._complete(schedule.stated(), is_swap=False)
 
-class Schedule:
-    """Periods generated forward from the start, so any stub comes last."""
+    @classmethod
+    def of_product(cls, tenor: Schedule, own: Schedule | None, is_swap: bool) -> "Conventions":
+        """The product's own conventions, then the tenor's, then the index's."""
+        stated = own.stated() if own else {}
+        inherited = {k: v for k, v in tenor.stated().items() if k not in _NOT_INHERITED}
+        if stated.get("index", tenor.index) != tenor.index:
+            _check_currency(stated["index"], tenor.index)
+            inherited = {}
+        if tenor.index:
+            inherited.pop("period", None)
+        if stated.get("rate") == "term":
+            inherited = {k: v for k, v in inherited.items() if k not in _OF_COMPOUNDING}
+        if stated.get("end_of_month"):
+            inherited.pop("roll_day", None)
+        return cls._complete(inherited | stated, is_swap)
 
-    def __init__(self, rules: ScheduleRules, today: datetime.date) -> None:
-        self.rules, self.today = rules, today
-        self._calendar = calendar_named(rules.calendar, "calendar")
-        self._roll = roll_named(rules.roll, "roll")
-        self._day_count = day_count_named(rules.day_count, "day_count")
-        check_between("fixing_days", rules.fixing_days, 0, 30)
-        trade_date = self._calendar.adjust(to_quantlib(today))
-        spot = from_quantlib(self._calendar.advance(trade_date, rules.fixing_days, ql.Days))
-        self._start = _unadjusted(rules.start or Term(), spot, "start")
-        self.dates = self._generate(_unadjusted(rules.end, self._start, "end"))
-        self.fixing_dates = [self._fixing_date(date) for date in self.dates[:-1]]
-
-    def _generate(self, end: datetime.date) -> list[datetime.date]:
-        rules = self.rules
-        if self._rolled(end) <= self._rolled(self._start):
+    @classmethod
+    def _complete(cls, stated: dict[str, Any], is_swap: bool) -> "Conventions":
+        index = INDICES.get(stated.get("index", ""))
+        given = _defaults(index, is_swap) | stated
+        for name in ("calendar", "day_count", "fixing_days"):
+            if name not in given:
+                raise InputError(
+                    f"{name} is required; give it, or an index such as EURIBOR6M or SOFR.",
+                    (name,),
+                    "missing",
+                )
+        imm = given.get("roll_day") == "imm"
+        given |= {
+            "calendar": Calendar.named(given["calendar"]),
+            "fixing_calendar": Calendar.named(given.get("fixing_calendar", given["calendar"])),
+            "rate_day_count": index.day_count if index else given["day_count"],
+            "compounded": given.get("rate") == "compounded",
+            "imm": imm,
+            "end_of_month": given.get("end_of_month", False) and not imm,
+        }
+        conventions = cls(**{name: given[name] for name in cls._fields if name in given})
+        if index and given["rate"] != index.rate:
             raise InputError(
-                f"The schedule ends on {end}, which leaves no period after its start on "
-                f"{self._start}; give a later end.",
-                ("end",),
+                f"{given['index']} is a {index.rate} rate, but rate is {given['rate']}; remove "
+                "rate, or name an index of that kind.",
+                ("rate",),
+                "contradicts_index",
             )
-        days = rules.period.days or 31 * rules.period.months
-        if days == 0 or (end - self._start).days / days > _MOST_PERIODS:
+        conventions._check(given.get("index"))
+        return conventions
+
+    def _check(self, index: str | None) -> None:
+        for name in _OF_COMPOUNDING:
+            if getattr(self, name) and not self.compounded:
+                remedy = "name an overnight index" if index else "set rate to compounded"
+                raise InputError(
+                    f"{name} belongs to a compounded rate, but {index or 'this'} is a term rate; "
+                    f"remove it, or {remedy}.",
+                    (name,),
+                    "contradicts_index" if index else "invalid_value",
+                )
+        if self.compounded and self.rate_day_count not in ACTUAL_BASES:
             raise InputError(
-                f"A period of {rules.period} gives too many periods; use one such as 3M or 6M.",
+                f"Overnight rates do not compound on {self.day_count}; use ACT/360 or ACT/365F.",
+                ("day_count",),
+            )
+        if self.imm and self.period and self.period.days:
+            raise InputError(
+                f"IMM dates are months apart, but the period is {self.period}; use such as 3M.",
                 ("period",),
             )
-        rules.period.after(end, "period")
-        schedule = ql.Schedule(
-            to_quantlib(self._start),
-            to_quantlib(end),
-            rules.period.period(),
-            self._calendar,
-            self._roll,
-            self._roll,
-            ql.DateGeneration.Forward,
-            rules.end_of_month,
+
+
+def _defaults(index: Index | None, is_swap: bool) -> dict[str, Any]:
+    if index is None:
+        return {}
+    return vars(index) | {"period": index.swap_period if is_swap else index.period}
+
+
+def _check_currency(own: str, tenor: str | None) -> None:
+    if tenor and INDICES[own].currency != INDICES[tenor].currency:
+        raise InputError(
+            f"{own} is in {INDICES[own].currency}, but the model and its curves are on {tenor}; "
+            "price each currency in a request of its own.",
+            ("index",),
+            "contradicts_index",
         )
-        return [from_quantlib(date) for date in schedule]
-
-    def _fixing_date(self, start: datetime.date) -> datetime.date:
-        lag = -self.rules.fixing_days
-        return from_quantlib(self._calendar.advance(to_quantlib(start), lag, ql.Days, ql.Preceding))
-
-    def _rolled(self, date: datetime.date) -> datetime.date:
-        return from_quantlib(self._calendar.adjust(to_quantlib(date), self._roll))
-
-    def date_of(self, when: When, field: str) -> datetime.date:
-        """A date, or a term from the start, rolled as the schedule's own dates are."""
-        date = _unadjusted(when, self._start, field)
-        if isinstance(when, Term) and self.rules.end_of_month and when.months:
-            # Under the end-of-month rule a term lands on its month's tenor date, if there is one.
-            start = to_quantlib(self._start)
-            if self._calendar.isEndOfMonth(start):
-                month = [d for d in self.dates if (d.year, d.month) == (date.year, date.month)]
-                date = max(month, default=date)
-        return date if date in self.dates else self._rolled(date)
-
-    def tenor(self, fixings: Mapping[datetime.date, float]) -> Tenor:
-        return Tenor(
-            [years_between(self.today, date) for date in self.dates],
-            accruals=self.accruals(list(range(len(self.dates)))),
-            fixing_times=[years_between(self.today, date) for date in self.fixing_dates],
-            fixings={i: fixings[d] for i, d in enumerate(self.fixing_dates) if d in fixings},
-            labels=[str(date) for date in self.dates],
-            fixing_labels=[str(date) for date in self.fixing_dates],
-        )
-
-    def accruals(self, indices: list[int], fixed_day_count: str | None = None) -> list[float]:
-        """From each of these tenor dates to the next of them."""
-        count = self._day_count
-        if fixed_day_count is not None:
-            count = day_count_named(fixed_day_count, "fixed_day_count")
-        dates = [to_quantlib(self.dates[index]) for index in indices]
-        return [count.yearFraction(start, end) for start, end in pairwise(dates)]
-
-    def periods_in(self, fixed_period: Term) -> int:
-        own = self.rules.period
-        length, unit = (
-            (fixed_period.days, own.days) if own.days else (fixed_period.months, own.months)
-        )
-        if length == 0 or length % unit:
-            raise InputError(
-                f"fixed_period {fixed_period} is not a whole number of the tenor's {own} periods, "
-                "so its payments would be off the tenor; use a multiple, or a finer tenor.",
-                ("fixed_period",),
-            )
-        return length // unit
-
-
-def check_fixings(fixings: Mapping[datetime.date, float], today: datetime.date) -> None:
-    for date, rate in fixings.items():
-        if date > today:
-            raise InputError(
-                f"The fixing of {date} lies after the valuation date {today}; remove it.",
-                (str(date),),
-            )
-        if not abs(rate) < 1:
-            raise per_cent_error("A fixing of", rate, str(date))
-
-
-def _unadjusted(when: When, origin: datetime.date, field: str) -> datetime.date:
-    return when.after(origin, field) if isinstance(when, Term) else when

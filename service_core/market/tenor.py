@@ -7,8 +7,12 @@ Rate `i` stops moving at `fixing_times[i]`, accrues `accruals[i]` and pays at `t
 """
 
 import bisect
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,6 +24,40 @@ from service_core.checks import (
     check_times,
 )
 from service_core.errors import InputError
+from service_core.market.conventions import Term, as_date, year_fraction, years_between
+from service_core.market.rolling import Day, Roller
+from service_core.market.schedule import Conventions, Schedule
+
+if TYPE_CHECKING:
+    from service_core.market.term_structure import Market
+
+
+class Point(NamedTuple):
+    """A time in years from today, with its day if there are dates."""
+
+    time: float
+    day: Day | None = None
+
+    def __str__(self) -> str:
+        return str(self.day.date) if self.day else f"{self.time:.10g}"
+
+    @property
+    def date(self) -> datetime.date | None:
+        return self.day.date if self.day else None
+
+
+@dataclass(frozen=True)
+class TenorDates:
+    """What a tenor remembers of the schedule that it was built from."""
+
+    schedule: Schedule
+    valuation_date: datetime.date
+    days: tuple[Day, ...]
+    fixing_dates: tuple[datetime.date, ...]
+
+    @cached_property
+    def dates(self) -> tuple[datetime.date, ...]:
+        return tuple(day.date for day in self.days)
 
 
 @dataclass(frozen=True)
@@ -29,7 +67,8 @@ class Tenor:
     By default a rate fixes when its period starts, and accrues the period's length. A dated
     schedule gives `accruals` and `fixing_times` of its own, may begin in the past, holds the
     rates that were set in `fixings` (by rate), and names its dates in `labels` and
-    `fixing_labels` for messages.
+    `fixing_labels` for messages. `from_schedule` builds such a tenor, whose products may then
+    have dates and terms.
     """
 
     times: Sequence[float]
@@ -38,6 +77,29 @@ class Tenor:
     fixings: Mapping[int, float] = field(default_factory=dict, kw_only=True)
     labels: Sequence[str] = field(default=(), kw_only=True)
     fixing_labels: Sequence[str] = field(default=(), kw_only=True)
+    dated: TenorDates | None = field(default=None, kw_only=True, repr=False)
+
+    @classmethod
+    def from_schedule(cls, schedule: Schedule, market: "Market") -> "Tenor":
+        """A compounded rate of the model counts as fixed when its period starts."""
+        today, rules = market.today("A schedule"), Conventions.of_tenor(schedule)
+        roller = Roller(rules)
+        days = _days_of(schedule, roller, today)
+        dates = [day.date for day in days]
+        fixes = dates[:-1] if rules.compounded else [roller.fixing(date) for date in dates[:-1]]
+        known = {} if rules.compounded else market.fixings
+        return cls(
+            [years_between(today, date) for date in dates],
+            accruals=[
+                year_fraction(rules.rate_day_count, start, end, end == dates[-1])
+                for start, end in pairwise(dates)
+            ],
+            fixing_times=[years_between(today, date) for date in fixes],
+            fixings={rate: known[date] for rate, date in enumerate(fixes) if date in known},
+            labels=[str(date) for date in dates],
+            fixing_labels=[str(date) for date in fixes],
+            dated=TenorDates(schedule, today, tuple(days), tuple(fixes)),
+        )
 
     def __post_init__(self) -> None:
         times = tuple(map(float, self.times))
@@ -93,16 +155,37 @@ class Tenor:
         labels = self.fixing_labels
         return labels[index] if labels else f"{self.fixing_times[index]:.10g}"
 
-    def index_of(self, time: float, name: str, shown: str | None = None) -> int:
-        """The boundary at `time`; `name` is the field that asked, and `shown` how it was put."""
-        after = bisect.bisect_left(self.times, time - TIME_TOLERANCE)
-        if after < len(self.times) and self.times[after] <= time + TIME_TOLERANCE:
-            return after
-        nearest = [self.label(i) for i in (after - 1, after) if 0 <= i < len(self.times)]
-        remedy = "give a term such as 1Y" if self.labels and not shown else "change the tenor"
+    @cached_property
+    def points(self) -> tuple[Point, ...]:
+        days = self.dated.days if self.dated else [None] * len(self.times)
+        return tuple(map(Point, self.times, days))
+
+    def snapped(self, time: float) -> float:
+        """The tenor date, fixing or today that differs from `time` only by noise; else `time`."""
+        for times in (self.times, self.fixing_times, (0.0,)):
+            near = bisect.bisect_left(times, time - TIME_TOLERANCE)
+            if near < len(times) and times[near] <= time + TIME_TOLERANCE:
+                return times[near]
+        return time
+
+
+def _days_of(schedule: Schedule, roller: Roller, today: datetime.date) -> list[Day]:
+    if schedule.dates:
+        return [roller.outright(as_date(date)) for date in schedule.dates]
+    period, start, end = roller.conventions.period, schedule.start, schedule.end
+    assert not isinstance(start, str)
+    if end is None:
+        raise InputError("end is required; give one such as 10Y, or dates.", ("end",), "missing")
+    if period is None:
         raise InputError(
-            f"{name} {shown or f'{time:.10g}'} is not on the tenor; use the nearest tenor date, "
-            f"{' or '.join(nearest)}, or {remedy}.",
-            (name,),
-            "off_tenor",
+            "period is required; give one such as 6M, or an index.", ("period",), "missing"
         )
+    first = roller.start(start, today)
+    last = roller.end(first, end, "end") if isinstance(end, Term) else roller.day(as_date(end))
+    if last.date <= first.date:
+        raise InputError(
+            f"The schedule ends on {last.unadjusted}, which leaves no period after its start on "
+            f"{first.unadjusted}; give a later end.",
+            ("end",),
+        )
+    return roller.between(first, last, period)

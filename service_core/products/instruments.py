@@ -1,194 +1,184 @@
-"""The products, as frozen data. Each is a list of options on swaps."""
+"""The European options: caplets, caps and swaptions."""
 
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import ClassVar, Literal
 
-from service_core.checks import check_between, per_cent_error
 from service_core.errors import InputError
-from service_core.market.tenor import Tenor
+from service_core.market.conventions import When, as_when
+from service_core.market.legs import Legs
+from service_core.market.schedule import Schedule
+from service_core.market.tenor import Point
 from service_core.market.term_structure import TermStructure
-from service_core.products.option import Option, Swap
-
-Strike = float | Literal["atm"]
+from service_core.products.amounts import for_each, offset_of, weights_of
+from service_core.products.product import OptionProduct, count_paid, end_of, start_of
+from service_core.products.product import Product as Product
+from service_core.products.product import count_periods as count_periods
+from service_core.products.resolved import Option, Strip, Swap
+from service_core.products.swaps import SwapOption, Underlying
 
 
 @dataclass(frozen=True, kw_only=True)
-class Product(ABC):
-    """`strike` is a decimal, or `"atm"` for today's forward. Times are years from today."""
+class _PeriodOptions(OptionProduct):
+    """An option on the rate of each period."""
 
-    strike: Strike
-    side: str
-    notional: float = 1.0
-    id: str | int | None = None
+    side: Literal["cap", "floor", "straddle"] = "cap"
 
-    # The name of the call on the rate, then that of the put.
-    sides: ClassVar[tuple[str, str]] = ("cap", "floor")
-    # Whether its result lists each of its options.
-    has_breakdown: ClassVar[bool] = False
+    sides: ClassVar = {"cap": (1,), "floor": (-1,), "straddle": (1, -1)}
 
-    def __post_init__(self) -> None:
-        if self.side not in self.sides:
-            raise InputError(f"side is {self.side!r}; use {' or '.join(self.sides)}.", ("side",))
-        check_between("notional", self.notional, -1e18, 1e18)
+    def _strip(self, today: TermStructure, last_field: str, has_breakdown: bool) -> Strip:
+        legs = self.legs(today)
+        points = self.boundaries(legs)
+        paid = count_paid(legs, points, last_field)
+        weights = weights_of(self.notional, points, "period")[paid:]
+        swaps = [Swap.of_period(period) for period in legs.floating(points[paid:])]
         if isinstance(self.strike, str):
-            if self.strike != "atm":
-                raise InputError(f'strike is {self.strike!r}; give a number or "atm".', ("strike",))
-        elif not abs(self.strike) < 1:
-            raise per_cent_error("A strike of", self.strike, "strike")
-
-    @abstractmethod
-    def swaps(self, tenor: Tenor) -> list[Swap]:
-        """The underlying of each option, in order of expiry."""
-
-    def left_out(self, tenor: Tenor) -> str | None:
-        """What its value leaves out that its holder might expect in it."""
-        return None
-
-    def options(self, today: TermStructure) -> list[Option]:
-        swaps = self.swaps(today.tenor)
-        for swap in swaps:
-            if math.isnan(today.forwards[swap.first]):
-                date = today.tenor.fixing_label(swap.first)
-                raise InputError(
-                    f"The period that starts at {today.tenor.label(swap.first)} fixed on {date} "
-                    f"and has not paid, but its rate is missing; add {date} to market.fixings.",
-                    code="missing_fixing",
-                )
-        strike = forward_of(swaps, today) if self.strike == "atm" else float(self.strike)
-        return [Option(swap, strike, 1 if self.side == self.sides[0] else -1) for swap in swaps]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Caplet(Product):
-    """An option on the rate whose period starts at `expiry`."""
-
-    expiry: float
-    side: Literal["cap", "floor"] = "cap"
-
-    def swaps(self, tenor: Tenor) -> list[Swap]:
-        first = _period_start(tenor, self.expiry, "expiry")
-        return _unpaid_periods(tenor, first, first + 1, "expiry")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Cap(Product):
-    """The caplets from `start` (by default the first that has not fixed) to `maturity`."""
-
-    maturity: float
-    start: float | None = None
-    side: Literal["cap", "floor"] = "cap"
-
-    has_breakdown: ClassVar[bool] = True
-
-    def _first(self, tenor: Tenor) -> int:
-        return tenor.first_live if self.start is None else _period_start(tenor, self.start, "start")
-
-    def left_out(self, tenor: Tenor) -> str | None:
-        unpaid = tenor.first_unpaid
-        if self.start is None and tenor.fixing_times[unpaid] < 0:
-            return (
-                f"With no start, the period from {tenor.label(unpaid)}, which has fixed but not "
-                "paid, is not in the value. For a seasoned trade, give its start."
-            )
-        if self._first(tenor) < unpaid:
-            return f"The periods up to {tenor.label(unpaid)} have paid, and are not in the value."
-        return None
-
-    def swaps(self, tenor: Tenor) -> list[Swap]:
-        first = self._first(tenor)
-        return _unpaid_periods(tenor, first, _period_end(tenor, first, self.maturity), "maturity")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Swaption(Product):
-    """The right to enter the swap from `expiry` to `maturity`, physically settled.
-
-    `fixed_leg` lists each fixed payment's time and accrual; by default they are the tenor's.
-    """
-
-    expiry: float
-    maturity: float
-    side: Literal["payer", "receiver"] = "payer"
-    fixed_leg: Sequence[tuple[float, float]] | None = None
-
-    sides: ClassVar[tuple[str, str]] = ("payer", "receiver")
-
-    def swaps(self, tenor: Tenor) -> list[Swap]:
-        first, end = swap_span(tenor, self.expiry, self.maturity)
-        if self.fixed_leg is None:
-            return [Swap(first, tuple(tenor.accruals[first:end]))]
-        fixed = [0.0] * (end - first)
-        for time, accrual in self.fixed_leg:
-            payment = tenor.index_of(time, "fixed_leg")
-            if not (first < payment <= end and 0 < accrual < math.inf):
-                raise InputError(
-                    f"The fixed payment at {tenor.label(payment)} accrues {accrual:g}; it must "
-                    "accrue something, after the expiry and no later than the maturity.",
-                    ("fixed_leg",),
-                )
-            fixed[payment - first - 1] += accrual
-        if not any(fixed):
-            raise InputError("The fixed leg has no payment; give at least one.", ("fixed_leg",))
-        return [Swap(first, tuple(fixed))]
-
-
-def swap_span(tenor: Tenor, expiry: float, maturity: float) -> tuple[int, int]:
-    """The tenor dates on which a swaption's swap starts and ends."""
-    first = _period_start(tenor, expiry, "expiry")
-    if tenor.fixing_times[first] < 0:
-        raise InputError(
-            f"The swaption expired on {tenor.fixing_label(first)}, when its first rate fixed; "
-            "give a later expiry, or remove it.",
-            ("expiry",),
-            "expired",
+            strike = _forward(swaps, weights, today) + offset_of(self.strike)
+            strikes = (strike,) * len(swaps)
+        else:
+            strikes = for_each(self.strike, "strike", points, "period")[paid:]
+        signs, pairs = self.sides[self.side], zip(swaps, strikes, strict=True)
+        return Strip(
+            tuple(Option(swap, strike, sign) for swap, strike in pairs for sign in signs),
+            tuple(weight for weight in weights for _ in signs),
+            has_breakdown,
         )
-    return first, _period_end(tenor, first, maturity)
 
 
-def forward_of(swaps: Sequence[Swap], today: TermStructure) -> float:
+def _forward(swaps: Sequence[Swap], weights: Sequence[float], today: TermStructure) -> float:
     """The one rate at which the swaps together are worth nothing."""
     if len(swaps) == 1:
         return swaps[0].forward(today)
-    annuities = [swap.annuity(today) for swap in swaps]
+    annuities = [weight * swap.annuity(today) for swap, weight in zip(swaps, weights, strict=True)]
     floating = sum(a * swap.forward(today) for a, swap in zip(annuities, swaps, strict=True))
     return floating / sum(annuities)
 
 
-def _period_start(tenor: Tenor, time: float, name: str) -> int:
-    index = tenor.index_of(time, name)
-    if index == tenor.rates:
-        raise InputError(
-            f"{name} {tenor.label(index)} is the end of the tenor, where no period starts; use "
-            f"{tenor.label(index - 1)} or earlier, or extend the tenor.",
-            (name,),
-            "off_tenor",
-        )
-    return index
+@dataclass(frozen=True, kw_only=True)
+class Caplet(_PeriodOptions):
+    """An option on the rate whose period starts at `expiry`."""
+
+    expiry: When
+    schedule: Schedule | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._read(as_when, "expiry")
+
+    def boundaries(self, legs: Legs) -> list[Point]:
+        start = legs.place(self.expiry, "expiry")
+        return [start, legs.period_end(start, "expiry")]
+
+    def most_periods(self, legs: Legs) -> int:
+        return 1
+
+    def resolve(self, today: TermStructure) -> Strip:
+        return self._strip(today, "expiry", has_breakdown=False)
 
 
-def _period_end(tenor: Tenor, first: int, maturity: float) -> int:
-    end = tenor.index_of(maturity, "maturity")
-    if end <= first:
-        remedy = f"use {tenor.label(first + 1)} or later" if first < tenor.rates else "give a start"
-        raise InputError(
-            f"maturity {tenor.label(end)} leaves no period after the start at "
-            f"{tenor.label(first)}; {remedy}. The maturity is when the last period ends, not a "
-            "length: a 2Y option on a 2Y swap has the maturity 4Y.",
-            ("maturity",),
-            "empty_period",
-        )
-    return end
+@dataclass(frozen=True, kw_only=True)
+class Cap(_PeriodOptions):
+    """The caplets from `start` to `maturity`. Lists for `notional` and `strike` cover them all.
+
+    With no `start` it is a new cap, which leaves out a term rate from the spot date or before.
+    """
+
+    maturity: When | None = None
+    start: When | None = None
+    schedule: Schedule | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._read(as_when, "start", "maturity")
+
+    def _span(self, legs: Legs) -> tuple[Point, Point]:
+        return start_of(legs, self.start), end_of(legs, self.maturity)
+
+    def _before_start(self, legs: Legs, points: Sequence[Point]) -> int:
+        if self.start is not None or legs.is_binding:
+            return 0
+        return sum(1 for _ in takewhile(legs.is_before_new_cap, points[:-1]))
+
+    def boundaries(self, legs: Legs) -> list[Point]:
+        points = legs.boundaries(*self._span(legs), "start")
+        skipped = self._before_start(legs, points)
+        if skipped == len(points) - 1:
+            raise InputError(
+                f"maturity {points[-1]} leaves no period, since a cap with no start leaves out "
+                f"those up to the one from {points[-2]}; give a later maturity, or a start.",
+                ("maturity",),
+                "empty_period",
+            )
+        return points[skipped:]
+
+    def most_periods(self, legs: Legs) -> int:
+        start, end = self._span(legs)
+        on_grid = legs.grid and legs.grid[0].time == start.time and legs.period is None
+        skipped = self._before_start(legs, legs.grid) if on_grid else 0
+        return max(legs.most_periods(start, end) - skipped, 1)
+
+    def resolve(self, today: TermStructure) -> Strip:
+        return self._strip(today, "maturity", has_breakdown=True)
+
+    def left_out(self, today: TermStructure) -> str | None:
+        legs = self.legs(today)
+        start, end = self._span(legs)
+        if legs.fixing(start).time >= 0:
+            return None
+        points = legs.boundaries(start, end, "start")
+        paid = count_paid(legs, points, "maturity")
+        if self._before_start(legs, points) > paid and legs.fixing(points[paid]).time < 0:
+            return (
+                f"With no start, the period from {points[paid]}, which has "
+                f"{'begun' if legs.compounded else 'fixed'} but not paid, is not in the value. "
+                "For a seasoned trade, give its start."
+            )
+        if paid and (self.start is not None or legs.is_binding):
+            return f"The periods up to {points[paid]} have paid, and are not in the value."
+        return None
 
 
-def _unpaid_periods(tenor: Tenor, first: int, end: int, name: str) -> list[Swap]:
-    if end <= tenor.first_unpaid:
-        raise InputError(
-            f"The last payment was on {tenor.label(end)}, so nothing is left to value; give a "
-            f"later {name}, or remove the product.",
-            (name,),
-            "expired",
-        )
-    return [Swap(i, (tenor.accruals[i],)) for i in range(max(first, tenor.first_unpaid), end)]
+@dataclass(frozen=True, kw_only=True)
+class Swaption(SwapOption):
+    """The right to enter a swap, physically settled.
+
+    The swap runs from `expiry`, or from spot after `exercise`, to `maturity` or for `length`. It
+    is decided on at `exercise`, for which a term counts from today; by default, when its first
+    rate fixes. `fixed_leg` may list each fixed payment's time and accrual outright.
+    """
+
+    side: Literal["payer", "receiver", "straddle"] = "payer"
+    schedule: Schedule | None = None
+
+    sides: ClassVar = {"payer": (1,), "receiver": (-1,), "straddle": (1, -1)}
+
+    def resolve(self, today: TermStructure) -> Strip:
+        legs = self.legs(today)
+        decision = self._decision(legs)
+        underlying = Underlying(self, legs)
+        swap, strike = underlying.entered(underlying.floating[0], decision)
+        strike = underlying.strike_from_forward(swap) if strike is None else strike
+        signs = self.sides[self.side]
+        return Strip(tuple(Option(swap, strike, sign) for sign in signs), (1.0,) * len(signs))
+
+    def _decision(self, legs: Legs) -> Point:
+        start = self.start(legs)
+        if self.exercise is None:
+            decision, name, why = legs.fixing(start), "expiry", ", when its first rate fixed"
+        else:
+            decision, name, why = legs.decision(self.exercise, "exercise"), "exercise", ""
+        if decision.time < 0:
+            raise InputError(
+                f"The swaption expired on {decision}{why}; give a later {name}, or remove it.",
+                (name,),
+                "expired",
+            )
+        if decision.time > start.time:
+            raise InputError(
+                f"exercise {decision} is after the swap's start at {start}; give an earlier "
+                "exercise or a later expiry, or leave out expiry for a swap that starts at spot.",
+                ("exercise",),
+                "exercise_after_start",
+            )
+        return decision

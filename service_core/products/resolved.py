@@ -5,20 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from service_core.market.period import FixedPeriod as FixedPeriod
 from service_core.market.period import Period
 from service_core.market.term_structure import TermStructure
 from service_core.products.formula import Script
-
-
-class FixedPeriod(NamedTuple):
-    """Pays `notional × accrual × (the option's strike + step)`. Notionals start from 1."""
-
-    end: float
-    payment: float
-    accrual: float
-    notional: float = 1.0
-    step: float = 0.0
-    payment_date: datetime.date | None = None
 
 
 class Swap(NamedTuple):

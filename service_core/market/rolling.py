@@ -1,0 +1,123 @@
+"""Dates under one set of conventions: spot, rolls, stubs, fixings and payments."""
+
+import datetime
+from calendar import WEDNESDAY, isleap
+from itertools import count
+from typing import NamedTuple
+
+from service_core.errors import InputError
+from service_core.market.conventions import DAYS_A_YEAR, LAST_YEAR, Term
+from service_core.market.schedule import MOST_PERIODS, Conventions
+
+# Days of the month to roll on, beside 1 to 30.
+_IMM, _MONTH_END = 0, 31
+_MONTH_LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+
+
+class Day(NamedTuple):
+    """A `date` that was rolled from `unadjusted`. Whole months from it fall on `roll_day`."""
+
+    date: datetime.date
+    unadjusted: datetime.date
+    roll_day: int
+
+
+class Roller:
+    def __init__(self, conventions: Conventions) -> None:
+        self.conventions = conventions
+        self._calendar, self._roll = conventions.calendar, conventions.roll
+
+    def day(self, date: datetime.date) -> Day:
+        """A date that someone named, and that later ones may be counted from."""
+        roll_day = _IMM if self.conventions.imm else date.day
+        if self.conventions.end_of_month and self._calendar.is_month_end(date):
+            roll_day = _MONTH_END
+        return Day(self._calendar.adjust(date, self._roll), date, roll_day)
+
+    def outright(self, date: datetime.date) -> Day:
+        return self.day(date)._replace(date=date)
+
+    def spot(self, traded: datetime.date) -> Day:
+        """On a holiday, that of the next business day."""
+        fixes = self.conventions.fixing_calendar
+        value_date = fixes.advance(fixes.adjust(traded), self.conventions.fixing_days)
+        return self.day(self._calendar.adjust(value_date))
+
+    def start(self, when: datetime.date | Term | None, today: datetime.date) -> Day:
+        """A schedule's start, from which its terms count."""
+        if isinstance(when, datetime.date):
+            return self.day(when)
+        return self.day(self.after(self.spot(today), when or Term(), "start").unadjusted)
+
+    def after(self, day: Day, term: Term, field: str) -> Day:
+        if day.unadjusted.year + term.years > LAST_YEAR - 1:
+            raise InputError(
+                f"{term} from {day.date} is past {LAST_YEAR - 1}; shorten it.", (field,)
+            )
+        if term.days:
+            return self.day(day.unadjusted + datetime.timedelta(term.days))
+        return self._moved(day, term, 1) if term.months else day
+
+    def end(self, start: Day, term: Term, field: str) -> Day:
+        """Under the end-of-month rule a trade ends within its month, whatever the roll."""
+        day = self.after(start, term, field)
+        stays = self.conventions.end_of_month and day.roll_day == _MONTH_END and term.months
+        if stays and day.date > day.unadjusted:
+            return day._replace(date=self._calendar.adjust(day.unadjusted, "preceding"))
+        return day
+
+    def between(self, start: Day, end: Day, period: Term, field: str = "period") -> list[Day]:
+        """The boundaries of the periods, both ends included."""
+        if (end.date - start.date).days > MOST_PERIODS * (period.days or 31 * period.months):
+            raise InputError(
+                f"A period of {period} gives too many periods; use one such as 3M or 6M.", (field,)
+            )
+        self.after(end, period, field)
+        length, side = self.conventions.stub.split("_")
+        seed, far, sign = (start, end, 1) if side == "back" else (end, start, -1)
+        days, has_stub = [seed], True
+        for step in count(sign, sign):
+            if sign < 0 and (days[-1].date.year - period.years < start.date.year - 2):
+                break
+            day = self._moved(seed, period, step)
+            has_stub &= day.date != far.date and day.unadjusted != far.unadjusted
+            if sign * (day.unadjusted - far.unadjusted).days >= 0:
+                break
+            if start.date < day.date < end.date and day.date != days[-1].date:
+                days.append(day)
+        if has_stub and length == "long" and len(days) > 1:
+            days.pop()
+        return [*days, far][::sign]
+
+    def _moved(self, day: Day, period: Term, times: int) -> Day:
+        if period.days:
+            date = day.unadjusted + datetime.timedelta(times * period.days)
+            return Day(self._calendar.adjust(date, self._roll), date, date.day)
+        date = _in_month(day.unadjusted, times * period.months, day.roll_day)
+        return Day(self._calendar.adjust(date, self._roll), date, day.roll_day)
+
+    def fixing(self, start: datetime.date) -> datetime.date:
+        """When a term rate is set, or a compounded one is first observed."""
+        rules, fixes = self.conventions, self.conventions.fixing_calendar
+        if rules.compounded:
+            back = rules.lookback_days
+            return fixes.advance(fixes.adjust(start, "preceding"), -back) if back else start
+        return fixes.adjust(fixes.advance(start, -rules.fixing_days), "preceding")
+
+    def payment(self, end: datetime.date) -> datetime.date:
+        if lag := self.conventions.payment_lag:
+            return self._calendar.advance(end, lag)
+        return end if self._roll == "unadjusted" else self._calendar.adjust(end)
+
+
+def nearest_date(today: datetime.date, time: float) -> datetime.date:
+    return today + datetime.timedelta(round(time * DAYS_A_YEAR))
+
+
+def _in_month(date: datetime.date, months: int, roll_day: int) -> datetime.date:
+    year, month = divmod(12 * date.year + date.month - 1 + months, 12)
+    if roll_day == _IMM:
+        roll_day = 15 + (WEDNESDAY - datetime.date(year, month + 1, 15).weekday()) % 7
+    elif roll_day > 28:
+        roll_day = min(roll_day, _MONTH_LENGTHS[month] + (month == 1 and isleap(year)))
+    return datetime.date(year, month + 1, roll_day)

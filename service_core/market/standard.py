@@ -1,0 +1,91 @@
+"""The instruments that an index's curve is quoted in. They need no curve and no fixings."""
+
+import datetime
+from typing import NamedTuple
+
+from service_core.arrays import Floats
+from service_core.errors import InputError
+from service_core.market.accrual import Accruals
+from service_core.market.conventions import Term
+from service_core.market.indices import index_named
+from service_core.market.period import FixedPeriod, Period
+from service_core.market.rolling import Day, Roller
+from service_core.market.schedule import Conventions, Schedule
+
+DateOrTerm = datetime.date | Term
+
+
+class StandardSwap(NamedTuple):
+    floating: tuple[Period, ...]
+    fixed: tuple[FixedPeriod, ...]
+
+
+def standard_swap(
+    index: str, today: datetime.date, maturity: DateOrTerm, start: DateOrTerm | None = None
+) -> StandardSwap:
+    """The index's swap from spot, or from `start`. Terms count from spot, and a stub is first."""
+    rules = _conventions(index, stub="short_front")
+    roller = Roller(rules)
+    first, last = _span(roller, today, start, maturity)
+    usual, accruals = index_named(index), Accruals(rules, today, {}, _no_curve)
+    floating, fixed = (
+        [day.date for day in roller.between(first, last, period, "maturity")]
+        for period in (usual.swap_period, usual.fixed_period)
+    )
+    return StandardSwap(
+        tuple(accruals.floating(floating)), tuple(accruals.fixed(fixed, usual.fixed_day_count))
+    )
+
+
+def standard_deposit(
+    index: str, today: datetime.date, maturity: DateOrTerm, start: DateOrTerm | None = None
+) -> Period:
+    """One period from spot, or an FRA's from `start`. Terms count from spot.
+
+    As in QuantLib, an FRA between two terms runs for their difference from its rolled start.
+    """
+    usual = index_named(index)
+    rules = _conventions(index, end_of_month=usual.deposit_end_of_month, payment_lag=0)
+    if isinstance(maturity, Term) and maturity.days:
+        rules = rules._replace(roll="following")
+    roller = Roller(rules)
+    first, last = _span(roller, today, start, maturity)
+    if isinstance(start, Term) and isinstance(maturity, Term) and start.months and maturity.months:
+        last = roller.end(roller.day(first.date), Term(maturity.months - start.months), "maturity")
+    return Accruals(rules, today, {}, _no_curve).floating([first.date, last.date])[0]
+
+
+def _conventions(index: str, **changes: object) -> Conventions:
+    return Conventions.of_tenor(Schedule(index=index, **changes))  # type: ignore[arg-type]
+
+
+def _span(
+    roller: Roller, today: datetime.date, start: DateOrTerm | None, maturity: DateOrTerm
+) -> tuple[Day, Day]:
+    spot, start = roller.spot(today), start or Term()
+    first = roller.after(spot, start, "start") if isinstance(start, Term) else roller.day(start)
+    is_term = isinstance(maturity, Term)
+    last = (
+        roller.end(spot, maturity, "maturity")
+        if isinstance(maturity, Term)
+        else roller.day(maturity)
+    )
+    if first.date < today or roller.fixing(first.date) < today:
+        raise InputError(
+            f"A rate from {first.date} has fixed; start on the spot date {spot.date} or later.",
+            ("start",),
+            "expired",
+        )
+    if last.date <= first.date:
+        counted = " Terms count from spot." if is_term else ""
+        raise InputError(
+            f"maturity {last.date} leaves no period after the start on {first.date}; give a later "
+            f"one.{counted}",
+            ("maturity",),
+            "empty_period",
+        )
+    return first, last
+
+
+def _no_curve(times: Floats) -> Floats:
+    raise AssertionError("Periods between business days that have not begun need no curve.")
