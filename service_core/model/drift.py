@@ -1,10 +1,12 @@
-"""The terminal-measure drift of the log-rates.
+"""The drift of the log-rates.
 
 With `w_l = δ_l (L_l + s) / (1 + δ_l L_l)` and `e_l(x) = exp(λ_l x) - 1`, one factor adds
 
-    b_i = -κ(λ_i) - c λ_i Σ_{l>i} w_l λ_l - ∫ e_i(x) (Π_{l>i} (1 + w_l e_l(x)) - 1) F(dx)
+    terminal   b_i = -κ(λ_i) - c λ_i Σ_{l>i} w_l λ_l - ∫ e_i (Π_{l>i} (1 + w_l e_l) - 1) F(dx)
+    spot       b_i = -κ(λ_i) + c λ_i Σ_{l≤i} w_l λ_l - ∫ e_i (Π_{l≤i} 1 / (1 + w_l e_l) - 1) F(dx)
 
-Replacing F by a few jumps makes that a sweep from the last rate to the first, untruncated.
+The rates in a drift are those between its own payment and the numeraire. Replacing F by a few
+jumps makes all the drifts one sweep away from the numeraire, untruncated.
 """
 
 from collections.abc import Sequence
@@ -12,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, Indices
 from service_core.errors import InputError
 from service_core.model.drivers.base import Driver
 from service_core.model.quadrature import MOST_NODES, gauss_rule
@@ -23,89 +25,138 @@ TARGET_ERROR = 2e-7
 WORST_ERROR = 1e-4
 STRESS_MULTIPLE = 4.0
 _NODE_COUNTS = (*range(13), 14, 16, 20, 24, 32, MOST_NODES)
+_LOG_NEGLIGIBLE_MASS = -40.0
 
 
 @dataclass(frozen=True, eq=False)
 class Drift:
-    """`b_i = constant_i - diffusions_i · S_i - (intensities moves_i) · (P_i - 1)`, where
+    """`b_i = constant_i ± diffusions_i · S_i - (intensities moves_i) · (P_i - 1)`, where
 
-        S_i = Σ_{l>i} w_l diffusions_l        P_i = Π_{l>i} (1 + w_l moves_l)
+        terminal, -    S_i = Σ_{l>i} w_l diffusions_l     P_i = Π_{l>i} (1 + w_l moves_l)
+        spot, +        S_i = Σ_{l≤i} w_l diffusions_l     P_i = Π_{l≤i} 1 / (1 + w_l moves_l)
 
-    `diffusions` is [rate, Brownian part] and `moves` is [rate, jump], over all factors. `today`
-    is the exact drift at today's rates, which `constant` makes the rule reproduce.
+    `diffusions` is [rate, Brownian part] and `moves` is [rate, jump], over all factors. The
+    `_factors` say whose each column is, and the `_slopes` are the derivatives in that factor's λ.
+    `today` is the exact drift at today's rates, which `constant` makes the rule reproduce.
     """
 
+    spot: bool
     loadings: Floats
     constant: Floats
-    diffusions: Floats
-    moves: Floats
-    intensities: Floats
     today: Floats
+    diffusions: Floats
+    diffusion_slopes: Floats
+    moves: Floats
+    move_slopes: Floats
+    intensities: Floats
+    diffusion_factors: Indices
+    jump_factors: Indices
     nodes: tuple[int, ...] = ()
     error: float = 0.0
 
     def at(self, weights: Floats) -> Floats:
-        """The drift for weights [rate, state] of the last rates: the plain form of the sweep."""
-        live = len(weights)
-        diffusions, moves = self.diffusions[-live:, :, None], self.moves[-live:, :, None]
-        sums = _over_later(np.add, weights[:, None] * diffusions)
-        products = _over_later(np.multiply, 1 + weights[:, None] * moves)
+        """The drift for weights [rate, state]: the plain form of the sweep."""
+        diffusions, moves = self.diffusions[:, :, None], self.moves[:, :, None]
+        sums = towards_numeraire(np.add, weights[:, None] * diffusions, self.spot)
+        products = towards_numeraire(np.multiply, 1 + weights[:, None] * moves, self.spot)
+        if self.spot:
+            sums, products = -sums, 1 / products
         jumps = (self.intensities[:, None] * moves * (products - 1)).sum(axis=1)
-        drift: Floats = self.constant[-live:, None] - (diffusions * sums).sum(axis=1) - jumps
+        drift: Floats = self.constant[:, None] - (diffusions * sums).sum(axis=1) - jumps
         return drift
 
     def jacobian(self, weights: Floats) -> Floats:
-        """∂b_i / ∂log(L_l + s) at one set of weights of the last rates, as [i, l]."""
-        diffusions, moves = self.diffusions[-len(weights) :], self.moves[-len(weights) :]
-        factors = 1 + weights[:, None] * moves
-        jumps = self.intensities * moves * _over_later(np.multiply, factors)
-        slopes = diffusions @ diffusions.T + jumps @ (moves / factors).T
-        jacobian: Floats = -np.triu(slopes, 1) * weights * (1 - weights)
+        """∂b_i / ∂log(L_l + s) at one set of weights, as [i, l]."""
+        factors = 1 + weights[:, None] * self.moves
+        products = towards_numeraire(np.multiply, factors, self.spot)
+        jumps = self.intensities * self.moves * (1 / products if self.spot else products)
+        slopes = self.diffusions @ self.diffusions.T + jumps @ (self.moves / factors).T
+        coupled = np.tril(slopes) if self.spot else -np.triu(slopes, 1)
+        jacobian: Floats = coupled * weights * (1 - weights)
         return jacobian
+
+    def rows(self, start: int, end: int) -> "Drift":
+        """Some of the rates. Those left out must be on the far side from the numeraire."""
+        if (start, end) == (0, len(self.constant)):
+            return self
+        return replace(self, **{name: getattr(self, name)[start:end] for name in _BY_RATE})
+
+    def with_running_rate(self, drivers: Sequence[Driver], loadings: Floats) -> "Drift":
+        """Under the spot measure a rate that has fixed is a martingale, and moves no other."""
+        own = -sum(driver.cumulant(loadings[f : f + 1]) for f, driver in enumerate(drivers))
+        first = {"loadings": loadings[None], "constant": own, "today": own}
+        rows = {name: getattr(self, name) for name in _BY_RATE}
+        joined = {
+            name: np.concatenate([first.get(name, np.zeros((1, *rest.shape[1:]))), rest])
+            for name, rest in rows.items()
+        }
+        return replace(self, **joined)  # type: ignore[arg-type]
+
+
+_BY_RATE = (
+    *("loadings", "constant", "today"),
+    *("diffusions", "diffusion_slopes", "moves", "move_slopes"),
+)
 
 
 def build_drift(
-    drivers: Sequence[Driver], loadings: Floats, weights: Floats, nodes: Sequence[int] | None = None
+    drivers: Sequence[Driver],
+    loadings: Floats,
+    weights: Floats,
+    spot: bool = False,
+    nodes: Sequence[int] | None = None,
+    exactly: bool = False,
 ) -> Drift:
-    """The smallest rules that meet the target, unless `nodes` gives each factor's size.
+    """The smallest rules that meet the target, searched from just below each factor's `nodes`.
 
-    `loadings` is [rate, factor]. `weights` is [rate, 2]: today's, and those of stressed rates.
+    `loadings` is [rate, factor]. `weights` is [rate, state]: today's, then stressed ones.
     """
-    parts = [
-        _factor_drift(
-            driver, loadings[:, f], weights, _NODE_COUNTS if nodes is None else [nodes[f]]
-        )
-        for f, driver in enumerate(drivers)
-    ]
-    for factor, part in enumerate(parts):
-        if nodes is None and not part.error <= WORST_ERROR:
-            raise _refusal(drivers[factor], loadings[:, factor], part.error, factor)
+    parts = []
+    for factor, driver in enumerate(drivers):
+        first = _NODE_COUNTS.index(nodes[factor]) if nodes else 0
+        counts = _NODE_COUNTS[first : first + 1] if exactly else _NODE_COUNTS[max(first - 1, 0) :]
+        parts.append(_factor_drift(driver, factor, loadings[:, factor], weights, spot, counts))
+        if not exactly and not parts[-1].error <= WORST_ERROR:
+            raise _refusal(driver, loadings[:, factor], parts[-1], factor)
+    if len(parts) == 1:
+        return parts[0]
+    columns = ("diffusions", "diffusion_slopes", "moves", "move_slopes", "intensities")
     return Drift(
+        spot=spot,
         loadings=loadings,
         constant=np.sum([part.constant for part in parts], axis=0),
-        diffusions=np.hstack([part.diffusions for part in parts]),
-        moves=np.hstack([part.moves for part in parts]),
-        intensities=np.concatenate([part.intensities for part in parts]),
         today=np.sum([part.today for part in parts], axis=0),
+        **{name: np.hstack([getattr(part, name) for part in parts]) for name in columns},
+        diffusion_factors=np.concatenate([part.diffusion_factors for part in parts]),
+        jump_factors=np.concatenate([part.jump_factors for part in parts]),
         nodes=tuple(part.nodes[0] for part in parts),
         error=sum(part.error for part in parts),
     )
 
 
-def reference_drift(driver: Driver, volatilities: Floats, weights: Floats) -> Floats:
+def reference_drift(
+    driver: Driver, volatilities: Floats, weights: Floats, spot: bool = False
+) -> Floats:
     """One factor's drift for weights [rate, state], on the driver's fine jump measure.
 
     It works in logs, since far jumps have vanishing masses and overflowing products.
     """
-    column = volatilities[:, None]
-    sums = _over_later(np.add, weights * column)
+    column, sign = volatilities[:, None], -1 if spot else 1
+    sums = sign * towards_numeraire(np.add, weights * column, spot)
     drift: Floats = -driver.cumulant(column) - driver.gaussian_variance * column * sums
-    sizes, log_masses = driver.jump_measure(float(np.abs(volatilities).sum()))
+    reach = float(np.abs(volatilities).max(initial=0) if spot else np.abs(volatilities).sum())
+    sizes, log_masses = driver.jump_measure(reach)
+    if len(sizes) == 0:
+        return drift
+    if spot:
+        largest_product = -np.log1p(-weights).sum(axis=0).max()
+        felt = log_masses + reach * np.abs(sizes) + largest_product > _LOG_NEGLIGIBLE_MASS
+        sizes, log_masses = sizes[felt], log_masses[felt]
     exponents = (column * sizes)[:, None]
-    log_products = _over_later(np.add, log_factors(volatilities, weights, sizes))
+    log_products = sign * towards_numeraire(np.add, log_factors(volatilities, weights, sizes), spot)
     # exp(y) - 1 is split as exp(max(y, 0)) × a bounded part, and the first joins the mass.
     scale = np.exp(log_masses + np.maximum(exponents, 0) + np.maximum(log_products, 0))
-    terms = scale * (_bounded_part(exponents) / sizes) * (_bounded_part(log_products) / sizes)
+    terms = scale * (_bounded_part(exponents) / sizes**2) * _bounded_part(log_products)
     drift -= terms.sum(axis=-1)
     return drift
 
@@ -118,52 +169,81 @@ def log_factors(volatilities: Floats, weights: Floats, sizes: Floats) -> Floats:
     return logs
 
 
+def towards_numeraire(operation: np.ufunc, terms: Floats, spot: bool) -> Floats:
+    """For each rate on the first axis, the sum or product of the terms that enter its drift."""
+    if spot:
+        return accumulated(operation, terms, np.empty_like(terms))
+    result = np.empty_like(terms)
+    result[-1:] = operation.identity
+    accumulated(operation, terms[:0:-1], result[-2::-1])
+    return result
+
+
+def accumulated(operation: np.ufunc, terms: Floats, out: Floats) -> Floats:
+    """Running sums or products along the first axis."""
+    # `accumulate` is not vectorized across the other axes, so wide rows go faster one by one.
+    if terms[:1].size < 128:
+        operation.accumulate(terms, axis=0, out=out)
+    else:
+        out[0] = terms[0]
+        for row in range(1, len(terms)):
+            operation(out[row - 1], terms[row], out=out[row])
+    return out
+
+
 def _bounded_part(exponents: Floats) -> Floats:
     part: Floats = np.copysign(np.expm1(-np.abs(exponents)), exponents)
     return part
 
 
-def _over_later(operation: np.ufunc, terms: Floats) -> Floats:
-    """For each rate on the first axis, the sum or product of the terms of the later rates."""
-    result = np.empty_like(terms)
-    result[-1] = operation.identity
-    # `accumulate` is not vectorized across the other axes, so wide rows go faster one by one.
-    if terms[0].size < 128:
-        operation.accumulate(terms[:0:-1], axis=0, out=result[-2::-1])
-    else:
-        for rate in range(len(terms) - 1, 0, -1):
-            operation(result[rate], terms[rate], out=result[rate - 1])
-    return result
-
-
+@np.errstate(all="ignore")
 def _factor_drift(
-    driver: Driver, volatilities: Floats, weights: Floats, counts: Sequence[int]
+    driver: Driver,
+    factor: int,
+    volatilities: Floats,
+    weights: Floats,
+    spot: bool,
+    counts: Sequence[int],
 ) -> Drift:
-    column = volatilities[:, None]
-    candidates = []
-    with np.errstate(all="ignore"):
-        exact = reference_drift(driver, volatilities, weights)
-        for count in counts:
-            rule = gauss_rule(driver, count)
-            diffusions = column * np.sqrt([rule.gaussian_variance] * (rule.gaussian_variance > 0))
-            moves = np.expm1(column * rule.sizes)
-            zeros = np.zeros(len(column))
-            bare = Drift(column, zeros, diffusions, moves, rule.intensities, exact[:, 0], (count,))
-            gaps = exact - bare.at(weights)
-            error = float(np.nan_to_num(np.abs(gaps[:, 1] - gaps[:, 0]), nan=np.inf).max())
-            candidates.append(replace(bare, constant=gaps[:, 0], error=error))
-            if error <= TARGET_ERROR:
-                break
-    return min(candidates, key=lambda candidate: candidate.error)
+    column, candidates = volatilities[:, None], []
+    exact = reference_drift(driver, volatilities, weights, spot)
+    # Under the spot measure a payment is worth less where rates are high, and so is an error.
+    worth = np.minimum(np.cumprod((1 - weights) / (1 - weights[:, :1]), axis=0), 1) if spot else 1
+    for count in counts:
+        rule = gauss_rule(driver, count)
+        roots = np.sqrt([rule.gaussian_variance] * (rule.gaussian_variance > 0))
+        moves = np.expm1(column * rule.sizes)
+        bare = Drift(
+            spot=spot,
+            loadings=column,
+            constant=np.zeros(len(column)),
+            today=exact[:, 0],
+            diffusions=column * roots,
+            diffusion_slopes=np.ones_like(column) * roots,
+            moves=moves,
+            move_slopes=rule.sizes * (1 + moves),
+            intensities=rule.intensities,
+            diffusion_factors=np.full(len(roots), factor),
+            jump_factors=np.full(len(rule.sizes), factor),
+            nodes=(count,),
+        )
+        gaps = exact - bare.at(weights)
+        error = float((np.abs(gaps - gaps[:, :1]) * worth).max(initial=0))
+        candidates.append((np.inf if np.isnan(error) else error, bare, gaps[:, 0]))
+        if error <= TARGET_ERROR:
+            break
+    error, bare, constant = min(candidates, key=lambda candidate: candidate[0])
+    return replace(bare, constant=constant, error=error)
 
 
-def _refusal(driver: Driver, volatilities: Floats, error: float, factor: int) -> InputError:
-    size = f"is still off by {error:.2g} a year" if error < 1e100 else "overflows"
+def _refusal(driver: Driver, volatilities: Floats, best: Drift, factor: int) -> InputError:
+    size = f"is still off by {best.error:.2g} a year" if best.error < 1e100 else "overflows"
+    remedy = "Lower the volatilities" if best.spot else 'Set model.measure to "spot"'
     return InputError(
         f"The drift cannot be computed accurately: with {len(volatilities)} live rates whose "
         f"volatilities add up to {volatilities.sum():.4g}, rare large jumps in the far tail "
         f"dominate it. With {MOST_NODES} quadrature nodes it {size}; the limit is "
-        f"{WORST_ERROR:g}. Use fewer rates or lower volatilities, or {driver.remedy()}.",
+        f"{WORST_ERROR:g}. {remedy}, or {driver.remedy()}.",
         ("model", "factors", factor, "driver"),
         "drift_inaccurate",
     )

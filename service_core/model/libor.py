@@ -4,17 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from service_core.arrays import Floats, Indices
+from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE, per_cent_error
 from service_core.errors import InputError, within
 from service_core.market.tenor import Tenor
 from service_core.market.term_structure import Market, TermStructure
+from service_core.model import moments
 from service_core.model.drivers.base import Driver
 from service_core.model.drivers.piecewise import PiecewiseDriver
 from service_core.model.volatility import Volatility
+
+Measure = Literal["terminal", "spot"]
 
 # Yearly standard deviations of a log-rate. Above the first, a value is taken for per cent; so is
 # a value that looks like per cent in itself and moves the rate by more than the second.
@@ -85,44 +89,28 @@ class Timeline:
         variances: Floats = rates.reshape(self.loadings.shape[::2]) * self.durations[:, None]
         return variances
 
-    def moves(self, first: int, end: int) -> bool:
-        """Whether any of these rates moves before the first of them fixes."""
-        return bool(self._first_moves[first:end].min() < self._spans_alive[first])
-
-    @cached_property
-    def _first_moves(self) -> Indices:
-        """For each rate, the first span in which it moves; one past the last if it never does."""
-        moving = np.count_nonzero(self.loadings * self.variances[:, None], axis=2) > 0
-        spans: Indices = np.where(moving.any(axis=0), moving.argmax(axis=0), len(moving))
-        return spans
-
-    @cached_property
-    def _spans_alive(self) -> Indices:
-        live_from = self.loadings.shape[1] - np.array(self.live)
-        return np.searchsorted(live_from, np.arange(self.loadings.shape[1]), side="right")
-
-    def exposures(self) -> Floats:
-        """The sums of the negative and of the positive volatilities, as [span, factor, side]."""
-        sides = np.minimum(self.loadings, 0), np.maximum(self.loadings, 0)
-        return np.stack([side.sum(axis=1) for side in sides], axis=-1)
+    def exposures(self, spot: bool = False) -> Floats:
+        """How far down and up each driver is loaded, as [span, factor, side]."""
+        return moments.exposures(self.loadings, spot)
 
     def limits(self) -> Floats:
         """The drivers' domains, in the shape of `exposures`."""
-        domains = np.array([[driver.domain for driver in row] for row in self.drivers])
-        return domains.reshape(*self.loadings.shape[::2], 2)
+        return moments.limits(self.drivers, self.loadings.shape[2])
 
 
 @dataclass(frozen=True)
 class LiborModel:
-    """`d log(L_i + shift) = b_i dt + Σ_factors λ_i(t) dH` under the terminal measure.
+    """`d log(L_i + shift) = b_i dt + Σ_factors λ_i(t) dH`, where `b` leaves no arbitrage.
 
-    The factors are independent. The drift `b` is whatever leaves no arbitrage.
+    The factors are independent, and their drivers have their stated law under `measure`. With
+    jumps the two measures give two models.
     """
 
     market: Market
     tenor: Tenor
     factors: Sequence[Factor]
     shift: float = 0.0
+    measure: Measure = "terminal"
     term_structure: TermStructure = field(init=False, repr=False, compare=False)
     timeline: Timeline = field(init=False, repr=False, compare=False)
 
@@ -130,16 +118,30 @@ class LiborModel:
         object.__setattr__(self, "factors", tuple(self.factors))
         if not self.factors:
             raise InputError("The model has no factor; give at least one.", ("model", "factors"))
+        if self.measure not in ("terminal", "spot"):
+            raise InputError(
+                f"measure is {self.measure!r}; use terminal or spot.", ("model", "measure")
+            )
         object.__setattr__(self, "term_structure", TermStructure.read(self.market, self.tenor))
         object.__setattr__(self, "timeline", Timeline.of(self.tenor, self.factors))
         self._check_shift()
         self._check_scale()
-        self._check_moments()
+        timeline = self.timeline
+        moments.check_moments(timeline.edges, timeline.drivers, timeline.loadings, self.spot)
+
+    @property
+    def spot(self) -> bool:
+        return self.measure == "spot"
+
+    @property
+    def has_jumps(self) -> bool:
+        drivers = (driver for factor in self.factors for driver in factor.regimes.drivers)
+        return any(driver.gaussian_variance < driver.variance for driver in drivers)
 
     @property
     def moment_margin(self) -> float | None:
-        """The least distance from a sum of live volatilities to its driver's limit, if any."""
-        exposures, limits = self.timeline.exposures(), self.timeline.limits()
+        """The least distance from the live volatilities to their driver's limit, if any."""
+        exposures, limits = self.timeline.exposures(self.spot), self.timeline.limits()
         margin = float(np.abs(limits - exposures).min(initial=math.inf))
         return margin if math.isfinite(margin) else None
 
@@ -206,21 +208,3 @@ class LiborModel:
         middle = float(timeline.edges[span : span + 2].mean())
         entry = self.factors[factor].volatility.field(middle, rate)
         raise per_cent_error("A volatility of", value, *loc, "volatility", *entry)
-
-    def _check_moments(self) -> None:
-        exposures, limits = self.timeline.exposures(), self.timeline.limits()
-        # A sum that equals its limit on paper must not pass through the luck of round-off.
-        used = exposures / limits
-        if used.max(initial=0) < 1 - 1e-12:
-            return
-        span, factor, side = map(int, np.unravel_index(used.argmax(), used.shape))
-        edges = self.timeline.edges
-        raise InputError(
-            f"From {edges[span]:.6g} to {edges[span + 1]:.6g} years the "
-            f"{('negative', 'positive')[side]} volatilities of the live rates add up to "
-            f"{exposures[span, factor, side]:.6g}, but the driver has exponential moments only "
-            f"inside its limit of {limits[span, factor, side]:.6g}. Lower the volatilities, use "
-            f"fewer rates, or {self.timeline.drivers[span][factor].remedy()}.",
-            ("model", "factors", factor, "volatility"),
-            "moment_bound",
-        )

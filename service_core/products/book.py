@@ -1,4 +1,4 @@
-"""The distinct options behind a list of products."""
+"""The resolved trades behind a list of products, and the distinct options among them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,18 +9,21 @@ import numpy as np
 from service_core.errors import InputError, within
 from service_core.execution import checkpoint
 from service_core.market.implied import Strips
-from service_core.market.tenor import Tenor
 from service_core.market.term_structure import TermStructure
 from service_core.products.instruments import Product
-from service_core.products.option import Option, Swap
+from service_core.products.resolved import Coupons, Option, Strip, Swap, Trade
+
+# Positions in a list of options, with how much of each is held.
+Holding = tuple[tuple[int, float], ...]
 
 
 @dataclass(frozen=True)
 class Book:
-    """`holdings[p]` lists the positions in `options` of those that make up product `p`."""
+    """`positions[p]` lists where the options of `trades[p]` are in `options`."""
 
     options: tuple[Option, ...]
-    holdings: tuple[tuple[int, ...], ...]
+    trades: tuple[Trade, ...]
+    positions: tuple[tuple[int, ...], ...]
 
     @classmethod
     def of(
@@ -28,36 +31,51 @@ class Book:
     ) -> "Book":
         if not products:
             raise InputError(f"{name} is empty; give at least one.", (name,))
-        positions: dict[Option, int] = {}
-        holdings = []
+        trades = []
         for index, product in enumerate(products):
             checkpoint()
             with within(name, index):
-                options = product.options(today)
-            holdings.append(tuple(positions.setdefault(o, len(positions)) for o in options))
-        return cls(tuple(positions), tuple(holdings))
+                trades.append(product.resolve(today))
+        return cls.of_trades(trades)
 
-    def expiries(self, tenor: Tenor) -> list[int]:
-        """The rates on whose fixing dates something is exercised, those that have fixed aside."""
-        firsts = {option.swap.first for option in self.options}
-        return sorted(first for first in firsts if first >= tenor.first_live)
+    @classmethod
+    def of_trades(cls, trades: Sequence[Trade]) -> "Book":
+        places: dict[Option, int] = {}
+        positions = []
+        for trade in trades:
+            checkpoint()
+            options = () if isinstance(trade, Coupons) else trade.options
+            positions.append(tuple(places.setdefault(o, len(places)) for o in options))
+        return cls(tuple(places), tuple(trades), tuple(positions))
 
-    def strips(
-        self,
-        holdings: Sequence[Sequence[int]],
-        today: TermStructure,
-        shifts: float | Sequence[float],
-    ) -> Strips:
-        """Groups of this book's options as Black's formula sees them, with a shift for each."""
+    def holding(self, product: int) -> Holding:
+        """A strip's options; nothing for another kind of trade."""
+        trade = self.trades[product]
+        if not isinstance(trade, Strip):
+            return ()
+        return tuple(zip(self.positions[product], trade.weights, strict=True))
 
-        @cache
-        def describe(swap: Swap) -> tuple[float, float, float]:
-            time = today.tenor.fixing_times[swap.first]
-            live = swap.first >= today.tenor.first_live
-            return swap.forward(today), swap.annuity(today), time if live else 0.0
+    def strips(self, today: TermStructure, shifts: float | Sequence[float]) -> Strips:
+        """One group for each product, all of which must be strips."""
+        return strips_of(self.options, [*map(self.holding, range(len(self.trades)))], today, shifts)
 
-        table = np.array([(*describe(o.swap), o.strike, o.sign) for o in self.options])
-        forwards, annuities, times, strikes, signs = table[np.concatenate(holdings)].T
-        group = np.repeat(np.arange(len(holdings)), [len(held) for held in holdings])
-        shift = np.broadcast_to(shifts, len(holdings))[group]
-        return Strips(group, forwards, strikes, signs, annuities, times, shift)
+
+def strips_of(
+    options: Sequence[Option],
+    holdings: Sequence[Holding],
+    today: TermStructure,
+    shifts: float | Sequence[float],
+) -> Strips:
+    """Groups of options as Black's formula sees them, with a shift for each group."""
+
+    @cache
+    def describe(swap: Swap) -> tuple[float, float, float]:
+        checkpoint()
+        return swap.forward(today), swap.annuity(today), swap.variance_time
+
+    table = np.array([(*describe(o.swap), o.strike, o.sign) for o in options]).reshape(-1, 5)
+    places, weights = np.array([held for holding in holdings for held in holding]).reshape(-1, 2).T
+    forwards, annuities, times, strikes, signs = table[places.astype(np.intp)].T
+    group = np.repeat(np.arange(len(holdings)), [len(holding) for holding in holdings])
+    shift = np.broadcast_to(shifts, len(holdings))[group]
+    return Strips(group, forwards, strikes, signs, annuities * weights, times, shift)

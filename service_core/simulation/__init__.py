@@ -1,5 +1,4 @@
-"""Schemes, time steps and variance reduction. Sees options on swaps, never a kind of product.
+"""Steps the rates under either measure, and shows them as deflated bonds. Sees no product.
 
-Arrays keep paths on their last axis. Rates are counted from the end: `array[-live:]` holds the
-last `live` rates, so a rate that has fixed, or that no option needs, simply drops out.
+Arrays keep paths on their last axis. Rows and bonds are numbered as in `model/grid.py`.
 """

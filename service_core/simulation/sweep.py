@@ -1,4 +1,4 @@
-"""The hot loop: every drift of a step in one pass from the last rate to the first.
+"""Every drift of a step in one pass away from the numeraire.
 
 `Drift.at` is the same formula written plainly, and the tests hold the two together.
 """
@@ -8,45 +8,39 @@ from collections.abc import Iterator
 import numpy as np
 
 from service_core.arrays import Floats
-from service_core.simulation.dynamics import Step
+from service_core.model.drift import Drift
 
 
-def sweep(step: Step, half_drifts: Floats) -> Iterator[tuple[int, Floats]]:
-    """Fill `half_drifts` [rate, path] with `b Δt / 2`, one rate at a time from the last.
+def sweep(drift: Drift, weights: Floats, drifts: Floats) -> Iterator[int]:
+    """Fill `drifts` [row, path] one row at a time, and yield each row's number when it is done.
 
-    After filling a row it yields the rate (counted from the end, so negative) and a buffer, in
-    which the caller must leave that rate's weight `w` before it asks for the next.
+    Under the terminal measure a row's weight is not read until then, so the caller may still set it.
     """
-    drift, paths = step.drift, half_drifts.shape[1]
-    diffusions, moves = drift.diffusions[-step.live :], drift.moves[-step.live :]
-    jumps = drift.intensities * moves
-    constant = drift.constant[-step.live :] + jumps.sum(axis=1)
-    coefficients = step.duration / 2 * np.column_stack([-diffusions, -jumps, constant])
+    jumps = drift.intensities * drift.moves
+    constant = drift.constant + jumps.sum(axis=1)
+    signed = drift.diffusions if drift.spot else -drift.diffusions
+    coefficients = np.column_stack([signed, -jumps, constant])
     # The rows are the sums S, the products P and a row of ones: a drift is one dot product.
-    state = np.ones((coefficients.shape[1], paths))
-    sums, products = state[: diffusions.shape[1]], state[diffusions.shape[1] : -1]
+    state = np.ones((coefficients.shape[1], drifts.shape[1]))
+    sums, products = state[: signed.shape[1]], state[signed.shape[1] : -1]
     sums[:] = 0
     sum_terms, product_terms = np.empty_like(sums), np.empty_like(products)
-    diffusions, moves = diffusions[:, :, None], moves[:, :, None]
-    weight = np.empty(paths)
-    for rate in range(-1, -step.live - 1, -1):
-        np.dot(coefficients[rate], state, out=half_drifts[rate])
-        yield rate, weight
-        if rate == -step.live:
-            return
-        if len(sums):
-            np.multiply(diffusions[rate], weight, out=sum_terms)
-            sums += sum_terms
-        if len(products):
-            np.multiply(moves[rate], weight, out=product_terms)
+    diffusions, moves = drift.diffusions[:, :, None], drift.moves[:, :, None]
+    absorb = np.divide if drift.spot else np.multiply
+    count = len(constant)
+    for row in range(count) if drift.spot else reversed(range(count)):
+        newest = row if drift.spot else row + 1
+        if newest < count and len(sums):
+            sums += np.multiply(diffusions[newest], weights[newest], out=sum_terms)
+        if newest < count and len(products):
+            np.multiply(moves[newest], weights[newest], out=product_terms)
             product_terms += 1.0
-            products *= product_terms
+            absorb(products, product_terms, out=products)
+        np.dot(coefficients[row], state, out=drifts[row])
+        yield row
 
 
-def sweep_states(step: Step, states: Floats, floors: Floats, half_drifts: Floats) -> None:
-    """The sweep for states that are already known."""
-    growth = np.empty(states.shape[1])
-    for rate, weight in sweep(step, half_drifts):
-        np.exp(states[rate], out=weight)
-        np.add(weight, floors[rate], out=growth)
-        weight /= growth
+def sweep_all(drift: Drift, weights: Floats, drifts: Floats) -> None:
+    """The sweep for weights that are already known."""
+    for _ in sweep(drift, weights, drifts):
+        pass

@@ -8,6 +8,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from service_core.arrays import Complexes, Floats
+from service_core.model.drivers.draws import Size, Times
 
 Argument = TypeVar("Argument", Floats, Complexes)
 
@@ -43,10 +44,15 @@ class Driver(ABC):
     def gaussian_variance(self) -> float:
         return 0.0
 
-    def log_envelope(self, frequencies: Floats) -> Floats:
-        """A bound on `Re κ(i u)` that falls as `|u|` grows. For most drivers that is itself."""
-        points: Complexes = np.asarray(1j * frequencies, complex)
-        return np.asarray(self.cumulant(points).real, float)
+    def log_envelope(self, frequencies: Floats, tilts: Floats) -> Floats:
+        """A bound on `Re κ(θ + i u) - κ(θ)` that falls as `|u|` grows; for most drivers, itself."""
+        points: Complexes = np.asarray(tilts + 1j * frequencies, complex)
+        return np.asarray(self.cumulant(points).real - self.cumulant(tilts), float)
+
+    def slope(self, u: Floats) -> Floats:
+        """κ′, by a complex step."""
+        points: Complexes = np.asarray(u + 1e-20j, complex)
+        return np.asarray(self.cumulant(points).imag * 1e20, float)
 
     @abstractmethod
     def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
@@ -56,10 +62,10 @@ class Driver(ABC):
         """
 
     @abstractmethod
-    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
         """Exact draws of `H_time` under the measure with density `exp(tilt H - time κ(tilt))`.
 
-        `tilt` has one entry for each draw, or one for all.
+        `time` and `tilt` broadcast to `size`.
         """
 
     @abstractmethod

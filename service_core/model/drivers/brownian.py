@@ -8,7 +8,7 @@ import numpy as np
 from service_core.arrays import Floats
 from service_core.checks import check_between
 from service_core.model.drivers.base import LARGEST, NO_JUMPS, Argument, Driver, log_coordinate
-from service_core.model.drivers.normals import standard_normals
+from service_core.model.drivers.draws import Size, Times, standard_normals
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Brownian(Driver):
     def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
         return NO_JUMPS
 
-    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
         draws = standard_normals(random, size)
-        draws *= self.sigma * math.sqrt(time)
+        draws *= self.sigma * np.sqrt(time)
         draws += self.variance * time * tilt
         return draws
 

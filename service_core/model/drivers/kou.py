@@ -16,7 +16,7 @@ from service_core.model.drivers.base import (
     half_line,
     log_coordinate,
 )
-from service_core.model.drivers.normals import standard_normals
+from service_core.model.drivers.draws import Size, Times, poisson_counts, standard_normals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,13 +72,15 @@ class Kou(Driver):
             np.ravel([log_masses + math.log(rate) - math.log(eta**2) for rate, eta in sides]),
         )
 
-    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
         draws = standard_normals(random, size)
-        draws *= self.sigma * math.sqrt(time)
+        draws *= self.sigma * np.sqrt(time)
         draws += self.sigma**2 * time * tilt
         for intensity, eta in self._sides:
-            count = random.poisson(intensity * time * eta / (eta - tilt), size)
-            draws += random.standard_gamma(count) / (eta - tilt) - intensity * time / eta
+            jumps = poisson_counts(random, intensity * time * eta / (eta - tilt), size)
+            jumped = np.nonzero(jumps)
+            jumps[jumped] = random.standard_gamma(jumps[jumped])
+            draws += jumps / (eta - tilt) - intensity * time / eta
         return draws
 
     def scaled(self, factor: float) -> "Kou":

@@ -8,7 +8,7 @@ import numpy as np
 from service_core.arrays import Floats
 from service_core.checks import check_between
 from service_core.model.drivers.base import LARGEST, NO_JUMPS, Argument, Driver, log_coordinate
-from service_core.model.drivers.normals import standard_normals
+from service_core.model.drivers.draws import Size, Times, poisson_counts, standard_normals
 
 # In standard deviations of a jump. No drift that needs more than this can be computed anyway.
 _WIDEST_REACH = 400.0
@@ -45,9 +45,10 @@ class Merton(Driver):
     def gaussian_variance(self) -> float:
         return self.sigma**2
 
-    def log_envelope(self, frequencies: Floats) -> Floats:
+    def log_envelope(self, frequencies: Floats, tilts: Floats) -> Floats:
         # Jumps of nearly one size make the characteristic function return after it has fallen.
-        return Driver.log_envelope(replace(self, jump_mean=0.0), frequencies)
+        intensity, halves = self.intensity * np.exp(self._jump_exponent(tilts)), frequencies**2 / 2
+        return intensity * np.expm1(-(self.jump_std**2) * halves) - self.sigma**2 * halves
 
     def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
         if self.intensity == 0:
@@ -60,9 +61,9 @@ class Merton(Driver):
         log_scale = math.log(self.intensity) + math.log(step / math.sqrt(2 * math.pi))
         return nodes, log_scale - z * z / 2 + np.log(nodes * nodes)
 
-    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
         expected = self.intensity * time * np.exp(self._jump_exponent(tilt))
-        count = random.poisson(expected, size).astype(float)
+        count = poisson_counts(random, expected, size)
         variance = self.sigma**2 * time + self.jump_std**2 * count
         draws = standard_normals(random, size)
         draws *= np.sqrt(variance)

@@ -17,7 +17,7 @@ from service_core.model.drivers.base import (
     both_sides,
     half_line,
 )
-from service_core.model.drivers.normals import standard_normals
+from service_core.model.drivers.draws import Size, Times, inverse_gaussians, standard_normals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,11 +64,11 @@ class NIG(Driver):
 
         return both_sides(side(self.alpha + self.beta), side(self.alpha - self.beta))
 
-    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
         beta = self.beta + tilt
         gamma = np.sqrt(self.alpha**2 - beta * beta)
         scale = self.delta * time
-        clock = _inverse_gaussian(random, scale * gamma, size)
+        clock = inverse_gaussians(random, scale * gamma, size)
         clock *= scale / gamma
         draws = standard_normals(random, size)
         draws *= np.sqrt(clock)
@@ -92,19 +92,3 @@ class NIG(Driver):
 
     def remedy(self) -> str:
         return "raise alpha (and delta with it, to keep the variance)"
-
-
-def _inverse_gaussian(random: np.random.Generator, shape: Floats, size: int) -> Floats:
-    """Draws of mean 1, by the method of Michael, Schucany and Haas.
-
-    Its two roots are r and 1/r. Deriving the small one from the large one keeps it positive,
-    where `Generator.wald` can return zero.
-    """
-    y = standard_normals(random, size)
-    y *= y
-    y /= 2 * shape
-    half_gap = np.sqrt(y * (y + 2))
-    large = 1 + y + half_gap
-    half_gap *= random.random(size) * (1 + large) < 1
-    draws: Floats = 1 / large + 2 * half_gap
-    return draws

@@ -16,7 +16,7 @@ from service_core.model.drivers.base import (
     both_sides,
     half_line,
 )
-from service_core.model.drivers.normals import standard_normals
+from service_core.model.drivers.draws import Size, Times, standard_normals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class VarianceGamma(Driver):
         low, high = self.domain
         return both_sides(side(-low), side(high))
 
-    def sample(self, random: np.random.Generator, time: float, tilt: Floats, size: int) -> Floats:
+    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
         clock = random.standard_gamma(time / self.nu, size)
         clock *= self.nu / (1 - self._clock_exponent(tilt))
         draws = standard_normals(random, size)

@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-from service_core.simulation.dynamics import Dynamics
-from service_core.simulation.schemes import taylor_polynomial
 from service_core.simulation.schemes.base import Scheme
 from service_core.simulation.schemes.frozen import Frozen
 from service_core.simulation.schemes.full import Full
@@ -18,9 +16,3 @@ SCHEMES: dict[SchemeName, type[Scheme]] = {
     "taylor": Taylor,
     "frozen": Frozen,
 }
-
-
-def start_scheme(name: SchemeName, dynamics: Dynamics, paths: int) -> Scheme:
-    if name == "taylor" and taylor_polynomial.applies_to(dynamics):
-        return taylor_polynomial.PolynomialTaylor(dynamics, paths)
-    return SCHEMES[name](dynamics, paths)

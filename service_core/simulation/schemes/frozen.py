@@ -9,5 +9,5 @@ class Frozen(Scheme):
     responsive = False
 
     def advance(self, step: Step, increments: Floats) -> None:
-        self.states[-step.live :] += step.duration * step.drift.today[-step.live :, None]
+        self.states[step.rows] += step.duration * step.drift.today[:, None]
         self._add_noise(step, increments)

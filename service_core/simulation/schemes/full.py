@@ -1,29 +1,29 @@
 """The model itself: the simulated rates in the drift.
 
-A drift depends on later rates only, so one sweep solves the implicit trapezoidal rule exactly.
+Under the terminal measure a drift depends on later rates only, so one sweep solves the implicit
+trapezoidal rule exactly. Under the spot measure a rate is in its own drift, so the closing weights
+are those of Euler's prediction, which keeps the order.
 """
 
 import numpy as np
 
 from service_core.arrays import Floats
 from service_core.simulation.dynamics import Step
+from service_core.simulation.history import LARGEST_STATE
 from service_core.simulation.schemes.base import Trapezoidal
-from service_core.simulation.sweep import sweep, sweep_states
+from service_core.simulation.sweep import sweep
 
 
 class Full(Trapezoidal):
-    def growth(self, live: int) -> Floats:
-        # The closing sweep has left it in the scratch rows.
-        return super().growth(live) if self._previous is None else self._scratch[-live:]
-
-    def _evaluate(self, step: Step) -> None:
-        sweep_states(step, self.states, self.dynamics.floors, self.half_drifts)
-
     def _close(self, step: Step, increments: Floats) -> None:
-        floors = self.dynamics.floors
-        for rate, weight in sweep(step, self.half_drifts):
-            state, growth = self.states[rate], self._scratch[rate]
-            state += self.half_drifts[rate]
-            np.exp(state, out=weight)
-            np.add(weight, floors[rate], out=growth)
-            weight /= growth
+        rows, half = step.rows, step.duration / 2
+        states, weights, drifts = self.states[rows], self._weights[rows], self._drifts[rows]
+        if step.drift.spot:
+            self._close_at(step, states + half * drifts)
+            return
+        floors, scratch = self.grid.floors[rows], self._scratch[0]
+        for row in sweep(step.drift, weights, drifts):
+            state, weight = states[row], weights[row]
+            state += np.multiply(drifts[row], half, out=scratch)
+            np.exp(np.minimum(state, LARGEST_STATE, out=weight), out=weight)
+            weight /= np.add(weight, floors[row], out=scratch)

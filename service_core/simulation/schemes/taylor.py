@@ -4,7 +4,6 @@ from service_core.arrays import Floats
 from service_core.simulation.dynamics import Dynamics, Step
 from service_core.simulation.schemes.base import Trapezoidal
 from service_core.simulation.schemes.frozen import Frozen
-from service_core.simulation.sweep import sweep_states
 
 
 class Taylor(Trapezoidal):
@@ -12,10 +11,6 @@ class Taylor(Trapezoidal):
         super().__init__(dynamics, paths)
         self._frozen = Frozen(dynamics, paths)
 
-    def _evaluate(self, step: Step) -> None:
-        sweep_states(step, self._frozen.states, self.dynamics.floors, self.half_drifts)
-
     def _close(self, step: Step, increments: Floats) -> None:
         self._frozen.advance(step, increments)
-        self._evaluate(step)
-        self.states[-step.live :] += self.half_drifts[-step.live :]
+        self._close_at(step, self._frozen.states[step.rows])

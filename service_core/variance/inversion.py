@@ -13,7 +13,7 @@ from scipy.fft import irfft
 from scipy.special import ndtr
 
 from service_core.arrays import Complexes, Floats
-from service_core.simulation.law import Law
+from service_core.variance.law import Law
 
 # The series' period holds all but exp(-36) of the law, and its last term is below exp(-32).
 _PERIOD_RARITY = 36.0
@@ -61,10 +61,25 @@ class StopLoss:
     on_grid: Floats
 
     def at(self, points: Floats) -> Floats:
-        angles = 2 * math.pi / self.series.period * (points - self.series.origin)
-        waves = np.exp(1j * np.outer(angles, np.arange(len(self.coefficients))))
-        correction: Floats = 2 * (waves @ self.coefficients).real - self.coefficients[0].real
+        correction = 2 * self._waves(points, self.coefficients) - self.coefficients[0].real
         return _gaussian_stop_loss(points, self.series.blur) + correction
+
+    def chance_above(self, points: Floats) -> Floats:
+        """`P(X > x)`, which is minus the stop-loss's slope."""
+        rates = 2j * math.pi / self.series.period * np.arange(len(self.coefficients))
+        gaussian: Floats = ndtr(-points / math.hypot(1, self.series.blur))
+        return gaussian - 2 * self._waves(points, rates * self.coefficients)
+
+    def _waves(self, points: Floats, coefficients: Complexes) -> Floats:
+        """`Re Σ c_k exp(i k angle)`. Splitting k into two digits saves most of the exponentials."""
+        angles = 2j * math.pi / self.series.period * (points[:, None] - self.series.origin)
+        base = math.isqrt(len(coefficients)) + 1
+        table = np.zeros(base * base, complex)
+        table[: len(coefficients)] = coefficients
+        digits = np.arange(base)
+        partial = np.exp(angles * digits) @ table.reshape(base, base).T
+        waves: Floats = (partial * np.exp(angles * (base * digits))).sum(axis=1).real
+        return waves
 
 
 @lru_cache(maxsize=64)

@@ -1,0 +1,61 @@
+"""The exact draws that drivers are made of. The kernel's generator has faster ones of its own."""
+
+import math
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+
+from service_core.arrays import Floats
+
+Size = int | tuple[int, ...]
+Times = float | Floats
+
+
+@singledispatch
+def standard_normals(random: np.random.Generator, size: Size) -> Floats:
+    """Box and Muller's method. Having no branch, it vectorizes, as numpy's ziggurat cannot.
+
+    The sine and the cosine both come from one tangent t of half the angle.
+    """
+    count = size if isinstance(size, int) else math.prod(size)
+    draws = random.random((2, (count + 1) // 2))
+    radius, tangent = draws
+    np.subtract(1.0, radius, out=radius)
+    np.log(radius, out=radius)
+    radius *= -2.0
+    np.sqrt(radius, out=radius)
+    tangent -= 0.5
+    tangent *= np.pi
+    np.tan(tangent, out=tangent)
+    scaled = tangent * tangent
+    scaled += 1.0
+    np.divide(radius, scaled, out=scaled)
+    scaled *= 2.0
+    tangent *= scaled  # r sin = 2 r t / (1 + t²)
+    np.subtract(scaled, radius, out=radius)  # r cos = 2 r / (1 + t²) - r
+    return draws.reshape(-1)[:count].reshape(size)
+
+
+@singledispatch
+def poisson_counts(random: np.random.Generator, means: Floats, size: Size) -> Floats:
+    return random.poisson(means, size).astype(float)
+
+
+@singledispatch
+def inverse_gaussians(random: np.random.Generator, shapes: Floats, size: Size) -> Floats:
+    """Draws of mean 1."""
+    draws: Floats = inverse_gaussian(standard_normals(random, size), random.random(size), shapes)
+    return draws
+
+
+def inverse_gaussian(normal: Any, uniform: Any, shape: Any) -> Any:
+    """The method of Michael, Schucany and Haas, for arrays and for the kernel's scalars.
+
+    Its two roots are r and 1/r. Deriving the small one from the large one keeps it positive,
+    where `Generator.wald` can return zero.
+    """
+    y = normal * normal / (2 * shape)
+    half_gap = np.sqrt(y * (y + 2))
+    large = 1 + y + half_gap
+    return 1 / large + 2 * half_gap * (uniform * (1 + large) < 1)

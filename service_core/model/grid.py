@@ -1,0 +1,145 @@
+"""The model at every date: the rates that a simulation moves, and how, until the tenor ends.
+
+    0 ------------ times[1] ------ times[2] ------ ... ------ times[n]
+    |--- row 0 ----|--- row 1 -----|                |- row n-1 -|
+
+Row 0 is the time before the first live rate, and has that rate's volatilities. A row is *live*
+until its fixing, then *runs on* with its last volatilities until the next row fixes, and then
+keeps its value. Bond `j` matures at `times[j]`.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from service_core.arrays import Floats, Indices
+from service_core.checks import TIME_TOLERANCE
+from service_core.errors import InputError
+from service_core.market.term_structure import TermStructure
+from service_core.model.drivers.base import Driver
+from service_core.model.libor import LiborModel
+
+
+@dataclass(frozen=True, eq=False)
+class RateGrid:
+    """The state is `x = log(δ (L + s))`, so that `1 + δ L = exp(x) + floors`.
+
+    Span `g`, from `edges[g]`, has `drivers[g][factor]` and `loadings[g, row, factor]`, and in it
+    row `running[g]` runs on. `rates[row]` is the tenor's rate whose volatility a row has.
+    """
+
+    today: TermStructure
+    spot: bool
+    shift: float
+    times: Floats
+    accruals: Floats
+    rates: Indices
+    edges: Floats
+    running: Indices
+    drivers: tuple[tuple[Driver, ...], ...]
+    loadings: Floats
+
+    @classmethod
+    def of(cls, model: LiborModel, spot: bool) -> "RateGrid":
+        tenor, timeline, first = model.tenor, model.timeline, model.tenor.first_live
+        times = np.array([0.0, *tenor.times[first:]])
+        rates = np.r_[min(first, tenor.rates - 1), first : tenor.rates]
+        late = [t for f in model.factors for t in f.regimes.breaks if t > timeline.edges[-1]]
+        edges = np.unique([*timeline.edges, *(t for t in late if t < times[-1]), times[-1]])
+        edges = edges[np.r_[True, np.diff(edges) > TIME_TOLERANCE]]
+        middles = (edges[:-1] + edges[1:]) / 2
+        running = np.searchsorted(tenor.fixing_times[first:], middles)
+        loadings = np.zeros((len(middles), len(rates), len(model.factors)))
+        loadings[: len(timeline.loadings)] = timeline.loadings[:, rates]
+        if first == tenor.rates:
+            loadings[:, 0] = [f.volatility.table(tenor, np.zeros(1))[0, -1] for f in model.factors]
+        later = np.flatnonzero(running)
+        before_fixing = np.searchsorted(running, running[later]) - 1
+        loadings[later, running[later]] = loadings[before_fixing, running[later]]
+        regimes = [factor.regimes for factor in model.factors]
+        drivers = tuple(tuple(regime.at(time) for regime in regimes) for time in middles)
+        accruals = np.array([times[1], *tenor.accruals[first:]])
+        today = model.term_structure
+        return cls(
+            today, spot, model.shift, times, accruals, rates, edges, running, drivers, loadings
+        )
+
+    @property
+    def rows(self) -> int:
+        return len(self.accruals)
+
+    @property
+    def factors(self) -> int:
+        return int(self.loadings.shape[2])
+
+    @property
+    def fixings(self) -> Floats:
+        """Those of the live rows, from row 1."""
+        return np.array(self.today.tenor.fixing_times[self.today.tenor.first_live :])
+
+    @cached_property
+    def growth(self) -> Floats:
+        """Today's `1 + δ L`."""
+        projections = self.today.projections_at(self.times)
+        growth: Floats = projections[:-1] / projections[1:]
+        return growth
+
+    @cached_property
+    def floors(self) -> Floats:
+        return 1 - self.accruals * self.shift
+
+    @cached_property
+    def start(self) -> Floats:
+        """Today's state. That of row 0 means nothing unless `check_first_row` passes."""
+        return np.log(np.maximum(self.growth - self.floors, 1e-300))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Today's `w`."""
+        weights: Floats = np.exp(self.start) / self.growth
+        return weights
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Each driver's variance a year, as [span, factor]."""
+        return np.array([[driver.variance for driver in row] for row in self.drivers])
+
+    def span_of(self, ends: Floats) -> Indices:
+        """The span in which each stretch of time ends."""
+        spans = np.searchsorted(self.edges, ends - TIME_TOLERANCE) - 1
+        return spans.clip(0, len(self.running) - 1)
+
+    def deviations(self, horizon: float) -> Floats:
+        """The standard deviation of each row's state at a time."""
+        durations = np.diff(np.minimum(self.edges, horizon))[:, None]
+        deviations: Floats = np.sqrt(
+            np.einsum("grf,gf->r", self.loadings**2, self.variances * durations)
+        )
+        return deviations
+
+    def neighbours(self, maturities: Floats) -> tuple[Indices, Floats]:
+        """The bond at or before each maturity, and the share of the way to the next.
+
+        Deflated bonds are linear in the maturity between the grid's times, and flat after them.
+        """
+        below = np.searchsorted(self.times, maturities + TIME_TOLERANCE).clip(1, self.rows + 1) - 1
+        gaps = maturities - self.times[below]
+        lengths = np.append(np.diff(self.times), np.inf)[below]
+        return below, np.where(gaps > TIME_TOLERANCE, gaps / lengths, 0.0)
+
+    def with_loadings_moved(self, change: Floats) -> "RateGrid":
+        """`change` is [span, row, factor]. Rows that have stopped stay so."""
+        moving = np.arange(self.rows) >= self.running[:, None]
+        return replace(self, loadings=self.loadings + change * moving[:, :, None])
+
+    def check_first_row(self) -> None:
+        forward, years = (self.growth[0] - 1) / self.accruals[0], self.accruals[0]
+        if forward + self.shift <= 0 or self.floors[0] <= 0:
+            raise InputError(
+                f"A product needs the rate for the first {years:.6g} years, before the tenor's "
+                f"first live rate. Its forward is {forward:.6g}, so the shift must lie between "
+                f"{0 - forward:.6g} and {1 / years:.6g}; change it, or start the tenor earlier.",
+                ("model", "shift"),
+                "forward_not_positive",
+            )

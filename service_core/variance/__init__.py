@@ -1,0 +1,1 @@
+"""Controls and importance sampling: the same means with less noise. Sees no kind of product."""
