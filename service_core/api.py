@@ -1,14 +1,59 @@
 """The library's front door for pricing."""
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 
-from service_core.execution import Executor, OnProgress, SerialExecutor, ignore_progress
-from service_core.greeks.sensitivities import GreekName, run_with_greeks
+from service_core.execution import Executor, OnProgress, Progress, SerialExecutor, ignore_progress, part_of
+from service_core.greeks.risk import GreekName, GreeksOf, Risk
 from service_core.model.libor import LiborModel
 from service_core.pricing.pricer import Pricer
 from service_core.pricing.results import Report
 from service_core.pricing.settings import Simulation
-from service_core.products.instruments import Product
+from service_core.pricing.task import Workload
+from service_core.products.product import Product
+
+
+class Pricing:
+    """`price` in two steps: building it checks all the input, and `run` does the work."""
+
+    def __init__(
+        self,
+        model: LiborModel,
+        products: Sequence[Product],
+        simulation: Simulation | None = None,
+        *,
+        greeks: Sequence[GreekName] = (),
+        hedges: Sequence[Product] = (),
+        total: bool = False,
+        greeks_of: GreeksOf = "each",
+    ) -> None:
+        self.simulation = simulation or Simulation()
+        self._pricer = Pricer(model, products, self.simulation, total or greeks_of == "total")
+        self._risk = Risk(self._pricer, greeks, hedges, greeks_of)
+
+    @property
+    def workload(self) -> Workload:
+        own = self._pricer.workload
+        return replace(own, runs=own.runs + self._risk.runs, results=self._risk.results)
+
+    def run(
+        self,
+        executor: Executor | None = None,
+        on_progress: OnProgress = ignore_progress,
+        most_paths: int | None = None,
+    ) -> Report:
+        """The prices, then the Greeks of the most exact scheme on as many paths as those took."""
+        started, executor = time.perf_counter(), executor or SerialExecutor()
+        simulation = replace(self.simulation, paths=most_paths) if most_paths else self.simulation
+        share = 1 / (1 + self._risk.runs / 2)
+
+        def on_prices(progress: Progress) -> None:
+            on_progress(Progress(progress.stage, share * progress.fraction))
+
+        priced = self._pricer.run(executor, on_prices, simulation)
+        report = self._risk.run(priced, executor, part_of(on_progress, "greeks", share, 1))
+        return replace(report, run=replace(report.run, seconds=time.perf_counter() - started))
 
 
 def price(
@@ -19,10 +64,16 @@ def price(
     greeks: Sequence[GreekName] = (),
     executor: Executor | None = None,
     on_progress: OnProgress = ignore_progress,
+    hedges: Sequence[Product] = (),
+    total: bool = False,
+    greeks_of: GreeksOf = "each",
 ) -> Report:
     """Price products of any kinds on one set of paths; without an executor, in this thread.
 
+    `total` adds their sum to the report. `hedges` are European options to which vega is mapped.
     Raises `InputError`, whose `loc` names the field, for input outside the model.
     """
-    pricer = Pricer(model, products, simulation or Simulation())
-    return run_with_greeks(pricer, greeks, executor or SerialExecutor(), on_progress)
+    pricing = Pricing(
+        model, products, simulation, greeks=greeks, hedges=hedges, total=total, greeks_of=greeks_of
+    )
+    return pricing.run(executor, on_progress)

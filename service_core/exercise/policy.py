@@ -82,12 +82,18 @@ class Outcome(NamedTuple):
     upper: Floats
     alone: Floats
 
+    @classmethod
+    def of_no_policy(cls, paths: int) -> "Outcome":
+        zeros = np.zeros(paths)
+        return cls(np.zeros(paths, np.intp), zeros[None], zeros, zeros, np.empty((0, paths)))
+
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """One regression for each knot but the last."""
+    """One regression for each knot but the last. `value` is that on the paths that fitted them."""
 
     regressions: tuple[Regression, ...]
+    value: float
 
     @classmethod
     def fitting(cls, contract: Contract, rows: Floats, innovations: Innovations) -> "Policy":
@@ -108,7 +114,7 @@ class Policy:
             continuations, gains = regression.split(functions, moves)
             values, continuation = values - gains, continuations[0]
             regressions.append(regression)
-        return cls(tuple(reversed(regressions)))
+        return cls(tuple(reversed(regressions)), float(np.mean(values[0] + flows.paid[0])))
 
     def apply(
         self, contract: Contract, rows: Floats, flows: Flows, innovations: Innovations

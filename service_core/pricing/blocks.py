@@ -6,26 +6,38 @@ executor, and sums are merged in order, so the numbers are the same with any cou
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from service_core.errors import InputError
-from service_core.simulation.batch import simulate
-from service_core.simulation.experiment import Experiment
-from service_core.simulation.sums import Sums
+from service_core.pricing.experiment import Experiment
+from service_core.pricing.overflow import overflow_error
+from service_core.pricing.paths import Stage
+from service_core.pricing.sums import Sums
 
-_BATCH_FLOATS = 12 << 20
-_LONG_RUN, _FEW_RATES = 1 << 17, 20
-# In steps of one rate on one path, of which a worker does about 10^8 a second.
-_BLOCK_WORK = 6e6
+# A batch's arrays should fit the cache, and must fit the second figure.
+_CACHED_FLOATS, _MOST_FLOATS = 1 << 19, 12 << 20
+# Below so many paths, Python's own calls would take most of the time.
+_FEWEST_TO_SAVE_CALLS = {"numba": 1024, "numpy": 4096}
+_LONG_RUN = 1 << 17
+# In steps of one rate on one path, of which a worker does 10^8 to 10^9 a second.
+_BLOCK_WORK = {"numba": 4e7, "numpy": 6e6}
 _BATCH_WORK = 4e7
+
+
+class Simulated(Protocol):
+    @property
+    def stage(self) -> Stage: ...
+
+    def simulate(self, seed: np.random.SeedSequence, count: int) -> Sums: ...
 
 
 @dataclass(frozen=True)
 class Block:
-    """Paths `start` to `end` of one of the context's experiments."""
+    """Paths `start` to `end` of one of the context's experiments, whose seeds are of `stream`."""
 
     experiment: int
+    stream: int
     seed: int
     start: int
     end: int
@@ -33,56 +45,59 @@ class Block:
 
 
 def batch_size(experiment: Experiment, paths: int) -> int:
-    """As many paths as fit the cache, unless they would take too much memory or time.
-
-    It depends only on counts, so a bumped request with the same seed has the same paths.
-    """
-    dynamics = experiment.runs[0].dynamics
+    """It depends only on counts, so a bumped request with the same seed has the same paths."""
+    stage = experiment.stage
+    layout, factors = stage.runs[0].dynamics.layout, stage.runs[0].dynamics.grid.factors
+    largest_sheet = max(readings.size for readings in stage.runs[0].readings)
     floats = (
-        len(dynamics.steps) * dynamics.factors
-        + 5 * len(dynamics.start) * len(experiment.runs)
-        + len(experiment.baskets) * len(experiment.mixing)
+        2 * len(stage.source.ticks) * factors
+        + len(stage.runs) * (int(layout.slots[-1]) + 4 * layout.mark_count + largest_sheet)
+        + experiment.holders.shape[1] * experiment.known.shape[1]
+        + max((20 * len(hedged.contract.knots) for hedged, _ in experiment.contracts), default=0)
     )
-    rate_steps = sum(step.live for step in dynamics.steps) * dynamics.factors
     # A short run keeps enough batches for several workers; a long one saves on Python's calls.
-    size = 4096 if paths < _LONG_RUN else 16384 if len(dynamics.start) <= _FEW_RATES else 8192
-    while size > 64 and (size * floats > _BATCH_FLOATS or size * rate_steps > _BATCH_WORK):
+    size = 4096 if paths < _LONG_RUN else 16384
+    fewest = _FEWEST_TO_SAVE_CALLS[stage.engine] * (2 if experiment.contracts else 1)
+    while size > fewest and size * floats > _CACHED_FLOATS:
+        size //= 2
+    rate_steps = layout.rate_steps * factors
+    while size > 64 and (size * floats > _MOST_FLOATS or size * rate_steps > _BATCH_WORK):
         size //= 2
     return size
 
 
+def path_work(experiment: Experiment) -> int:
+    dynamics = experiment.stage.runs[0].dynamics
+    knots = sum(len(hedged.contract.knots) for hedged, _ in experiment.contracts)
+    steps = dynamics.layout.rate_steps + 8 * len(experiment.stage.source.ticks)
+    return len(experiment.stage.runs) * (steps + 4 * len(experiment.known)) + 200 * knots
+
+
 def blocks_of(
-    experiment: Experiment, index: int, seed: int, paths: int, size: int, first_look: int = 0
+    first: Block, paths: int, work: float, engine: str, first_look: int = 0
 ) -> Iterator[Block]:
-    """Blocks start at one batch, and grow until handing one over costs nothing to speak of.
+    """Blocks like `first` start at one batch, and grow until handing one over costs nothing.
 
     With `first_look`, a block of so many paths comes first, in case it is enough.
     """
-    dynamics = experiment.runs[0].dynamics
-    work = len(experiment.runs) * (sum(s.live + 4 for s in dynamics.steps) + len(experiment.known))
-    most_batches = max(int(_BLOCK_WORK / (size * work)), 1)
-    start = min(first_look, paths)
-    if start:
-        yield Block(index, seed, 0, start, size)
+    size, start = first.batch_size, 0
+    most_batches = max(int(_BLOCK_WORK[engine] / (size * work)), 1)
     while start < paths:
-        batches = min(most_batches, max(min(start, paths - start) // (4 * size), 1))
-        end = min(start + batches * size, paths)
-        yield Block(index, seed, start, end, size)
+        batches = min(most_batches, max(min(start, paths - start) // (4 * size), 4096 // size, 1))
+        end = min(start + batches * size if start or not first_look else first_look, paths)
+        yield Block(first.experiment, first.stream, first.seed, start, end, size)
         start = end
 
 
-def run_block(experiments: Sequence[Experiment], block: Block) -> Sums:
-    experiment = experiments[block.experiment]
-    sums = Sums.empty(experiment.known.shape)
+def batch_seed(block: Block, start: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(block.seed, spawn_key=(block.stream, start))
+
+
+def run_block(experiments: Sequence[Simulated], block: Block) -> Sums:
+    experiment, sums = experiments[block.experiment], None
     for start in range(block.start, block.end, block.batch_size):
-        seed = np.random.SeedSequence(block.seed, spawn_key=(block.experiment, start))
-        sums += simulate(experiment, seed, min(block.batch_size, block.end - start))
-    if not np.all(sums.squares < 1e280):
-        raise InputError(
-            "The simulated rates overflow: the volatilities are too high for a tenor this long, "
-            "and dropping those paths would bias the price. Lower the volatilities or shorten "
-            "the tenor.",
-            ("model", "factors"),
-            "overflow",
-        )
+        batch = experiment.simulate(batch_seed(block, start), min(block.batch_size, block.end - start))
+        sums = batch if sums is None else sums + batch
+    if sums is None or not sums.is_finite:
+        raise overflow_error(experiment.stage.runs[0].dynamics.grid.spot)
     return sums

@@ -1,186 +1,126 @@
-"""Everything that a batch of paths needs, worked out once: the design of a simulation.
+"""Everything that a batch of paths needs, worked out once, and what a batch does with it.
 
-An experiment runs several *runs* (a model and a scheme each) on common increments, values the
-same options on all of them, and reports fixed linear combinations of their payoffs. Prices,
-approximation errors, the time step's bias and Greeks are all such combinations.
+    noise ─► runs (a scheme each) ─► rows of sheets ─► columns ─ mixing ─► outputs ─► sums
+      └────► controls ─────────────────────────────────┘
+
+Prices, approximation errors and the time step's bias are all fixed mixes of the columns.
 """
 
-import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from service_core.arrays import Floats
 from service_core.execution import checkpoint
-from service_core.model.libor import LiborModel
-from service_core.products.book import Book
-from service_core.products.option import Option, Swap
-from service_core.products.payoff import SwapLegs, exercise_values
-from service_core.simulation.control import Control, Tabulator, Window
-from service_core.simulation.dynamics import Dynamics
-from service_core.simulation.projection import Projection, Projections
-from service_core.simulation.sampling import Sampling
-from service_core.simulation.schemes import SCHEMES, SchemeName
+from service_core.exercise.policy import reward
+from service_core.pricing.ledger import ContractRows
+from service_core.pricing.paths import Paths, Stage
+from service_core.pricing.rules import Hedged
+from service_core.pricing.sums import Sums
+from service_core.variance.control import Controls
+from service_core.variance.settlement import Columns, Lookup, Options, moments_of
 
-# Nodes in a control's table, and in all tables together, which every block carries with it.
-_NODES, _ALL_NODES = (96, 512), 200_000
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """With a `stride` of 2, a run takes one step for two of the increments."""
-
-    scheme: SchemeName
-    dynamics: Dynamics
-    stride: int = 1
-
-
-@dataclass(frozen=True, eq=False)
-class Underlying:
-    """One swap and the options on it. `legs` has one entry a run; `rows` one an option.
-
-    With a `softening`, payoffs and controls alike are averaged over strikes within that distance.
-    """
-
-    legs: tuple[SwapLegs, ...]
-    controls: tuple[Control, ...]
-    rows: list[int]
-    exercise_values: Floats
-    softening: float
-
-
-@dataclass(frozen=True, eq=False)
-class Exercise:
-    live: int
-    steps: int
-    underlyings: tuple[Underlying, ...]
+_FEW_PAGES = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Its rows are the book's options, then the `baskets` (the rows that each one adds up).
+    """Its rows are a ledger's. Its last output is the first run's bare payoff.
 
-    `mixing` is [output, column], the columns being the runs' payoffs and then the controls'. Its
-    last output is the first run's bare payoff. `known` [row, output] is what must be added to
-    the simulated means: the controls' exact means, and the options whose value is certain.
+    `known` [row, output] is what must be added to the simulated means: the controls' exact means,
+    and what is certain. Contracts are exercised as run `deciding` sees fit.
     """
 
-    runs: tuple[Run, ...]
-    sampling: Sampling
-    exercises: tuple[Exercise, ...]
-    baskets: tuple[tuple[int, ...], ...]
-    mixing: Floats
+    stage: Stage
+    pages: tuple[Options, ...]
+    controls: Controls | None
+    columns: Columns
+    contracts: tuple[tuple[Hedged, ContractRows], ...]
+    holders: sparse.csr_array
     known: Floats
+    deciding: int = 0
+
+    @np.errstate(all="ignore")
+    def simulate(self, seed: np.random.SeedSequence, count: int) -> Sums:
+        # With numpy's default buffer, a short row times a column is copied before it is used.
+        np.setbufsize(256)
+        paths, sums = self.stage.draw(seed, count), Sums.empty(self.known.shape, count)
+        baskets = np.zeros((self.holders.shape[1], self.known.shape[1], count))
+        places, scales = locate(self.controls, paths)
+        for sheet, options in enumerate(self.pages):
+            checkpoint()
+            rows = np.empty((len(self.stage.runs), self.stage.runs[0].readings[sheet].size, count))
+            for run, own in enumerate(rows):
+                paths.rows(run, sheet, weighted=True, out=own)
+            lookup = Lookup(self._tables(sheet), places, scales)
+            paths.engine.settle(options, self.columns, rows, lookup, sums.moments, baskets)
+        for sheet, (hedged, places_of) in enumerate(self.contracts, start=len(self.pages)):
+            samples = self._settle_contract(paths, sheet, hedged, places_of, sums.moments)
+            entries = slice(*self.holders.indptr[places_of.value : places_of.value + 2])
+            baskets[self.holders.indices[entries]] += self.holders.data[entries, None, None] * samples
+        sums.moments[:, self.holders.shape[0] :] = moments_of(baskets)
+        return sums
+
+    def _settle_contract(
+        self, paths: Paths, sheet: int, hedged: Hedged, rows: ContractRows, moments: Floats
+    ) -> Floats:
+        """Sets the moments of its rows, and gives the samples of its value [output, path]."""
+        contract, runs = hedged.contract, range(len(self.stage.runs))
+        values = [paths.rows(run, sheet, weighted=False) for run in runs]
+        flows = [contract.flows(own) for own in values]
+        outcome = hedged.apply(paths, self.deciding, values[self.deciding], flows[self.deciding])
+        rewards = np.array([reward(contract, own, outcome.choices) for own in flows])
+        gap = outcome.upper - (rewards[self.deciding] - outcome.hedge)
+        if hedged.is_control:
+            rewards -= outcome.hedge
+        weights = np.ones(paths.count) if paths.last_weights is None else paths.last_weights
+
+        def weighted(samples: Floats) -> Floats:
+            """The weights have a mean of 1, so they need only touch what is left of the value."""
+            return hedged.level + weights * (samples - hedged.level)
+
+        samples = self.columns.mixing[:, : len(runs)] @ weighted(rewards)
+        taken = outcome.choices == np.arange(len(rows.taken))[:, None]
+        others = [weighted(outcome.upper), weights * gap, weights, *weights * taken]
+        others += list(weights * outcome.alone)
+        moments[:, rows.value] = moments_of(samples)
+        moments[:, rows.upper : rows.upper + len(others)] = moments_of(np.array(others))[..., None]
+        return samples
+
+    def _tables(self, page: int) -> Floats:
+        if self.controls is None:
+            return np.empty((0, 0, 2, 0))
+        tables = self._kept_tables.get(page)
+        if tables is None:
+            first = self._first_swaps[page]
+            tables = self.controls.tables(first, first + len(self.pages[page].legs))
+            if len(self.pages) <= _FEW_PAGES:
+                self._kept_tables[page] = tables
+        return tables
 
     @cached_property
-    def baskets_of_row(self) -> dict[int, list[int]]:
-        holders = defaultdict(list)
-        for basket, rows in enumerate(self.baskets):
-            for row in rows:
-                holders[row].append(basket)
-        return holders
+    def _kept_tables(self) -> dict[int, Floats]:
+        return {}
+
+    @cached_property
+    def _first_swaps(self) -> list[int]:
+        return [0, *np.cumsum([len(page.legs) for page in self.pages]).tolist()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
 
-def is_certain(option: Option, model: LiborModel) -> bool:
-    """Whether the option is worth its intrinsic value in every scheme, with no simulation."""
-    swap, timeline = option.swap, model.timeline
-    if swap.first < model.tenor.first_live:
-        return True
-    same_legs = swap.fixed == model.tenor.accruals[swap.first : swap.end]
-    if option.sign < 0 and same_legs and option.strike + model.shift <= 0:
-        return True
-    return not timeline.moves(swap.first, swap.end)
-
-
-def design(
-    book: Book,
-    variants: Sequence[tuple[Projections, Run]],
-    combinations: Floats,
-    sampling: Sampling,
-    controlled: bool,
-    extra: Floats | float = 0.0,
-    softness: float = 0.0,
-) -> Experiment:
-    """`combinations` is [output, run]. The first variant leads: it sets the tilt and the tables'
-    nodes for all, so that close variants have close noise. `extra` [option, run] is a known
-    amount to add to the values. `softness` is the softening in deviations of a swap's rate."""
-    runs = tuple(run for _, run in variants)
-    kinds = [(projections, SCHEMES[run.scheme].responsive) for projections, run in variants]
-    control_kinds = list(dict.fromkeys(kinds)) if controlled else []
-    uses = np.array([[kind == own for kind in control_kinds] for own in kinds], float)
-    bare = np.eye(1, len(runs) + len(control_kinds))
-    mixing = np.vstack([np.hstack([combinations, -combinations @ uses]), bare])
-
-    models = [projections.model for projections, _ in variants]
-    known_values = np.zeros((len(book.options), len(runs)))
-    rows_by_swap: dict[Swap, list[int]] = defaultdict(list)
-    for row, option in enumerate(book.options):
-        if all(is_certain(option, model) for model in models):
-            known_values[row] = [option.intrinsic_value(model.term_structure) for model in models]
-        else:
-            rows_by_swap[option.swap].append(row)
-
-    by_live: dict[int, list[Underlying]] = defaultdict(list)
-    tabulators: dict[Projection, Tabulator] = {}
-    nodes = int(np.clip(_ALL_NODES // (len(rows_by_swap) + 1), *_NODES))
-    fit_window = partial(Window.fitting, follows_rates=sampling.follows_rates, nodes=nodes)
-    for swap in sorted(rows_by_swap, key=lambda swap: swap.first):
-        checkpoint()
-        rows, live = rows_by_swap[swap], models[0].tenor.rates - swap.first
-        if live not in by_live:
-            tabulators.clear()
-        values = exercise_values([book.options[row] for row in rows])
-        controls, means = _controls(swap, values, control_kinds, tabulators, fit_window)
-        if controls:
-            known_values[rows] = means.T @ uses.T
-        legs = tuple(SwapLegs.of(swap, model.term_structure) for model in models)
-        softening = softness * variants[0][0].deviation(swap) if controls and softness else 0.0
-        by_live[live].append(Underlying(legs, controls, rows, values, softening))
-
-    lead = runs[0].dynamics
-    exercises = tuple(Exercise(n, lead.steps_until(n), tuple(u)) for n, u in by_live.items())
-    baskets = baskets_of(book)
-    known_values += extra
-    known_values = np.vstack([known_values, *(known_values[list(b)].sum(axis=0) for b in baskets)])
-    known = np.column_stack([known_values @ combinations.T, np.zeros(len(known_values))])
-    return Experiment(runs, sampling, exercises, baskets, mixing, known)
-
-
-def baskets_of(book: Book) -> tuple[tuple[int, ...], ...]:
-    return tuple(dict.fromkeys(held for held in book.holdings if len(held) > 1))
-
-
-def product_rows(book: Book) -> list[int]:
-    """The row of an experiment's results that holds each product."""
-    rows = {basket: len(book.options) + index for index, basket in enumerate(baskets_of(book))}
-    return [rows.get(held, held[0]) for held in book.holdings]
-
-
-def _controls(
-    swap: Swap,
-    values: Floats,
-    kinds: Sequence[tuple[Projections, bool]],
-    tabulators: dict[Projection, Tabulator],
-    fit_window: Callable[[Projection], Window],
-) -> tuple[tuple[Control, ...], Floats]:
-    """One control of each kind, with its means as [kind, option]; or none at all."""
-    controls, means = [], []
-    window: Window | None = None
-    for projections, responsive in kinds:
-        projection = projections.of_swap(swap)
-        if projection is None:
-            return (), np.empty(0)
-        if projection not in tabulators:
-            window = window or fit_window(projection)
-            tabulators[projection] = Tabulator(projection, window)
-        tabulator = tabulators[projection]
-        window = window or tabulator.locator.window
-        legs = SwapLegs.of(swap, projections.model.term_structure)
-        controls.append(tabulator.control(legs, responsive))
-        means.append(tabulator.means(controls[-1], values))
-    if not math.isfinite(float(np.sum(means))):
-        return (), np.empty(0)
-    return tuple(controls), np.array(means)
+def locate(controls: Controls | None, paths: Paths) -> tuple[Floats, Floats]:
+    """Each path's places in the controls' tables, and their scales with the weights in them."""
+    if controls is None:
+        return np.empty((0, paths.count)), np.empty((0, paths.count))
+    variables = controls.variables
+    blur = paths.blur if variables.blurs.any() else None
+    places, log_scales = variables.locate(paths.increments(0), blur)
+    scales = paths.weights_at(variables.steps)
+    if log_scales is not None:
+        scales += log_scales
+    return places, np.exp(scales, out=scales)

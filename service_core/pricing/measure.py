@@ -2,16 +2,16 @@
 
 import itertools
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from service_core.arrays import Flags, Floats
 from service_core.execution import Executor, OnProgress, Progress
-from service_core.pricing.blocks import batch_size, blocks_of, run_block
+from service_core.pricing.blocks import Block, batch_size, blocks_of, path_work, run_block
 from service_core.pricing.plan import Plan
 from service_core.pricing.settings import DEFAULT_PATHS, Simulation
-from service_core.simulation.sums import Sums
+from service_core.pricing.sums import Sums
 
 # Fewer paths than this say too little of their own variance to stop on it.
 _FEWEST_PATHS_TO_STOP = 2048
@@ -21,27 +21,58 @@ _BIAS_PATHS = (512, 16384)
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """`values` and `std_errors` are [row, output], for the plan's `prices`."""
+    """Arrays [row, output] for a plan's `prices`; `effective_paths` [row] is of the bare payoff,
+    and `biases` is [row, (value, standard error)]. `block` is like those of the prices."""
 
-    sums: Sums
+    paths: int
+    block: Block
     values: Floats
     std_errors: Floats
-    bias: Sums | None
+    peak_shares: Floats
+    effective_paths: Floats
+    biases: Floats | None
+
+    def with_errors_from(self, other: "Measurement") -> "Measurement":
+        """The full scheme from here, and the others by their distance from it in `other`."""
+        count = (other.values.shape[1] + 1) // 2
+        gaps = slice(count, None)
+
+        def joined(own: Floats, theirs: Floats, add: np.ufunc) -> Floats:
+            return np.hstack([own[:, :1], add(own[:, :1], theirs[:, gaps]), theirs[:, gaps]])
+
+        return replace(
+            self,
+            values=joined(self.values, other.values, np.add),
+            std_errors=joined(self.std_errors, other.std_errors, np.hypot),
+            peak_shares=joined(self.peak_shares, other.peak_shares, np.maximum),
+        )
+
+
+def planned_paths(simulation: Simulation) -> int:
+    paths = simulation.most_paths
+    return paths if simulation.target_std_error is None else min(paths, DEFAULT_PATHS)
 
 
 def measure(
-    plan: Plan, simulation: Simulation, watched: Flags, executor: Executor, on_progress: OnProgress
+    plan: Plan,
+    simulation: Simulation,
+    watched: Flags,
+    executor: Executor,
+    on_progress: OnProgress,
+    stream: int = 0,
 ) -> Measurement:
     """`watched` [row, output] marks the prices that `target_std_error` applies to."""
     target, paths, seed = simulation.target_std_error, simulation.most_paths, simulation.seed
-    planned = paths if target is None else min(paths, DEFAULT_PATHS)
+    planned, engine = planned_paths(simulation), plan.prices.stage.engine
     experiments = [plan.prices]
     first_look = 0 if target is None else _FEWEST_PATHS_TO_STOP
-    blocks = blocks_of(plan.prices, 0, seed, paths, batch_size(plan.prices, planned), first_look)
+    like = Block(0, stream, seed, 0, first_look, batch_size(plan.prices, planned))
+    blocks = blocks_of(like, paths, path_work(plan.prices), engine, first_look)
     if plan.bias is not None:
         bias_paths = min(int(np.clip(planned // _BIAS_SHARE, *_BIAS_PATHS)), paths)
         experiments.append(plan.bias)
-        first = blocks_of(plan.bias, 1, seed, bias_paths, batch_size(plan.bias, bias_paths))
+        of_bias = Block(1, 1, seed, 0, 0, batch_size(plan.bias, bias_paths))
+        first = blocks_of(of_bias, bias_paths, path_work(plan.bias), engine)
         blocks = (block for part in (first, blocks) for block in part)
 
     sums = [Sums.empty(experiment.known.shape) for experiment in experiments]
@@ -58,8 +89,15 @@ def measure(
                 share = max(share, (target / worst) ** 2)
             on_progress(Progress("simulating", share))
     prices = sums[0]
-    bias = sums[1] if plan.bias is not None else None
-    return Measurement(prices, prices.means + plan.prices.known, prices.std_errors, bias)
+    return Measurement(
+        prices.paths,
+        like,
+        (prices.means + plan.prices.known)[:, :-1],
+        prices.std_errors[:, :-1],
+        prices.peak_shares[:, :-1],
+        prices.effective_paths[:, -1],
+        None if plan.bias is None else np.hstack([sums[1].means, sums[1].std_errors]),
+    )
 
 
 def _cautious_error(sums: Sums, watched: Flags) -> float:
@@ -67,4 +105,5 @@ def _cautious_error(sums: Sums, watched: Flags) -> float:
 
     Stopping on the bare estimate would favour runs that have missed their rare paths.
     """
-    return float((sums.std_errors * np.sqrt(1 + 2 * sums.peak_shares))[watched].max(initial=0))
+    errors = sums.std_errors * np.sqrt(1 + 2 * sums.peak_shares)
+    return float(errors[:, :-1][watched].max(initial=0))

@@ -1,135 +1,155 @@
-"""From a model and a book to the experiments that price it."""
+"""From a task to the experiments that price it."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from service_core.arrays import Floats, Indices
-from service_core.model.libor import LiborModel
-from service_core.pricing.settings import DEFAULT_MAX_STEP, Simulation
-from service_core.products.book import Book
-from service_core.products.option import Option, Swap
-from service_core.simulation.dynamics import Dynamics
-from service_core.simulation.experiment import Experiment, Run, design
-from service_core.simulation.projection import Projections
-from service_core.simulation.sampling import Sampling
-from service_core.simulation.schemes import SchemeName
-
-# The numeraire's tail is heavy if a thousandth of its mean lies on paths rarer than exp(-9).
-_HEAVY_TAIL = (9.0, math.log(1e-3))
-# Fixed tilts do not reach paths rarer than exp(-20). If those hold this much, the tail runs away.
-_RUNAWAY_TAIL = (20.0, math.log(1e-5))
-FEWEST_STEPS_TO_AN_EXPIRY = 4
-
-
-@dataclass(frozen=True)
-class Task:
-    """What a plan depends on: neither the seed nor the number of paths."""
-
-    model: LiborModel
-    book: Book
-    schemes: tuple[SchemeName, ...]
-    max_step: float
-    variance_reduction: bool
-    estimate_bias: bool
-
-    @classmethod
-    def of(cls, model: LiborModel, book: Book, simulation: Simulation) -> "Task":
-        return cls(
-            model,
-            book,
-            simulation.ranked_schemes,
-            simulation.max_step,
-            simulation.variance_reduction,
-            simulation.estimate_bias,
-        )
-
-    @property
-    def expiries(self) -> list[int]:
-        return self.book.expiries(self.model.tenor)
-
-    @property
-    def step_counts(self) -> Indices:
-        """The equal steps that each span of the timeline is cut into, up to the last expiry."""
-        timeline = self.model.timeline
-        expiries = np.array([self.model.tenor.fixing_times[first] for first in self.expiries])
-        ends = timeline.edges[1:][timeline.edges[1:] <= expiries.max(initial=0)]
-        longest = np.full(len(ends), self.max_step)
-        # Controls leave so little noise that one step to an early expiry would show its bias.
-        # A max_step above the default is a wish for coarse steps, and is taken at its word.
-        if self.variance_reduction and self.max_step <= DEFAULT_MAX_STEP:
-            next_expiries = expiries[np.searchsorted(expiries, ends)]
-            longest = np.minimum(longest, next_expiries / FEWEST_STEPS_TO_AN_EXPIRY)
-        counts: Floats = np.ceil(timeline.durations[: len(ends)] / longest - 1e-9)
-        return np.maximum(counts, 1).astype(np.intp)
-
-    def dynamics(self, model: LiborModel, like: Dynamics | None = None) -> Dynamics:
-        if not self.expiries:
-            return Dynamics((), np.empty(0), np.empty(0), np.empty(0))
-        return Dynamics.of(model, self.expiries[0], self.step_counts, like)
+from service_core.arrays import Flags, Floats, Indices
+from service_core.pricing.design import Design
+from service_core.pricing.experiment import Experiment
+from service_core.pricing.paths import Run, Stage
+from service_core.pricing.rules import Fitting, Hedged
+from service_core.pricing.task import Task
+from service_core.simulation.schemes import SCHEMES
+from service_core.variance.control import Tabulator
+from service_core.variance.sampling import Sampling
+from service_core.variance.settlement import Columns, Options
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The outputs of `prices` are the schemes in order, then each later one minus `full`, if
-    that is among them. The first output of `bias` is the time step's bias.
+    """The outputs of `prices` are the schemes in order, then each later one minus `full`, if that
+    is among them. The first output of `bias` is the time step's bias.
 
-    `heavy` and `runaway` hold the expiries, as rates, at which the numeraire's tail is heavy, and
-    at which it is so heavy in the frozen scheme that its price is beyond any simulation.
+    The arrays have an entry for each option: whether it is `simulated` at all, and from its other
+    side (`flipped`); the `steps` before it that can bias it (else 0); and whether the terminal
+    numeraire's tail then runs away. `heavy` says that it is heavy at some date.
     """
 
     prices: Experiment
     bias: Experiment | None
-    heavy: frozenset[int]
-    runaway: frozenset[int]
+    fitting: Fitting | None
+    simulated: Flags
+    flipped: Flags
+    steps: Indices
+    runaway: Flags
+    heavy: bool
 
-    @property
-    def dynamics(self) -> Dynamics:
-        return self.prices.runs[0].dynamics
-
-
-def with_martingale_checks(book: Book, model: LiborModel) -> tuple[Book, list[int]]:
-    """The book with a caplet struck at `-shift` at each live expiry, and the rows of those."""
-    rows = {option: row for row, option in enumerate(book.options)}
-    tenor = model.tenor
-    checks = [
-        rows.setdefault(Option(Swap(first, (tenor.accruals[first],)), -model.shift, 1), len(rows))
-        for first in book.expiries(tenor)
-    ]
-    return replace(book, options=tuple(rows)), checks
+    def with_rules(self, fitted: Sequence[Hedged]) -> "Plan":
+        contracts = tuple(zip(fitted, (rows for _, rows in self.prices.contracts), strict=True))
+        bias = self.bias and replace(self.bias, contracts=contracts)
+        return replace(self, prices=replace(self.prices, contracts=contracts), bias=bias)
 
 
 @np.errstate(all="ignore")
 def make_plan(task: Task) -> Plan:
-    dynamics = task.dynamics(task.model)
-    projections = Projections(task.model, dynamics)
-    live = (o.swap for o in task.book.options if o.swap.first >= task.model.tenor.first_live)
-    swaps = sorted(dict.fromkeys(live), key=lambda swap: swap.first)
-    own = {p: swap.first for swap in swaps if (p := projections.of_swap(swap))}
-    numeraires = {p: first for first in task.expiries if (p := projections.of_numeraire(first))}
-    heavy, runaway = (
-        frozenset(
-            first for p, first in (own | numeraires).items() if p.log_tail_mass(rarity) > mass
-        )
-        for rarity, mass in (_HEAVY_TAIL, _RUNAWAY_TAIL)
+    design, ledger = Design(task), task.ledger
+    shelf, dynamics = design.shelf, design.dynamics
+    responsive = [SCHEMES[scheme].responsive for scheme in task.schemes]
+    kinds = list(dict.fromkeys(responsive)) if task.variance_reduction else []
+    # The frozen scheme is far from parity, and has a better control of its own.
+    sources = [0 if r else -1 for r in responsive]
+    sources += [len(responsive) + n if kind else -1 for n, kind in enumerate(kinds)]
+    floating, annuity = design.today
+    exercised = shelf.signs * (floating - shelf.strikes * annuity)
+    flips = design.flipped & (np.array(sources) >= 0)[:, None]
+    means = np.where(design.moving, flips[: len(responsive)] * exercised, np.maximum(exercised, 0))
+
+    tabulator = Tabulator(dynamics, design.swaps, kinds, design.follows_rates)
+    tables = list(tabulator.tabulate(design.groups)) if kinds else []
+    uses = np.array([[kind == own for kind in kinds] for own in responsive], float)
+    for table in tables:
+        signs = shelf.signs[table.options] * (1 - 2 * flips[len(responsive) :, table.options])
+        gates = (signs[:, :, None] * table.values).reshape(-1, table.window.count)
+        means[:, table.options] += uses @ table.means(gates).reshape(len(kinds), -1)
+    controls = tabulator.controls()
+    if controls is None:
+        uses, sources = uses[:, :0], sources[: len(responsive)]
+
+    sampling = design.sampling(tables)
+    source = design.source(sampling)
+    lead = Run.of(task.schemes[0], dynamics, design.sheets, source)
+    runs = tuple(replace(lead, scheme=scheme) for scheme in task.schemes)
+    schemes = np.eye(len(runs))
+    outputs = np.vstack([schemes, schemes[1:] - schemes[0] if task.schemes[0] == "full" else schemes[:0]])
+    mixing = np.vstack([np.hstack([outputs, -outputs @ uses]), np.eye(1, len(sources))])
+    known = np.zeros((ledger.rows, len(mixing)))
+    known[shelf.places, :-1] = (outputs @ means).T
+    known[ledger.first_basket :] = ledger.holders.T @ known[: ledger.first_basket]
+    hedged = [
+        Hedged(contract, tuple(design.innovations(contract)), task.variance_reduction)
+        for contract in design.contracts
+    ]
+    prices = Experiment(
+        Stage(task.engine, source, runs),
+        option_pages(design, controls and controls.variable_of, shelf.signs * design.moving),
+        controls,
+        Columns(mixing, np.array(sources)),
+        tuple(zip(hedged, (rows for _, rows in ledger.contracts), strict=True)),
+        ledger.holders,
+        known,
     )
-    heavy |= runaway | {first for p, first in own.items() if p.has_infinite_variance}
-    if task.variance_reduction and own:
-        sampling = Sampling.into_tails(dynamics, [*own], [*(numeraires or own)], bool(runaway))
-    else:
-        sampling = Sampling.plain(dynamics)
+    steps, order = design.swaps.steps[shelf.owners], np.argsort(shelf.places)
+    # The terminal measure's last rate has a certain drift, as have all in the frozen scheme.
+    lows = design.swaps.legs.indices[design.swaps.legs.indptr[:-1:2]][shelf.owners]
+    drifting = dynamics.grid.spot | (lows < dynamics.grid.rows - 1)
+    heavy, runaway = design.tails
+    return Plan(
+        prices,
+        _bias(design, prices, sampling) if task.estimate_bias else None,
+        _fitting(design, hedged) if hedged else None,
+        design.moving[order],
+        design.flipped[order],
+        ((steps + 1) * (drifting & (task.schemes[0] != "frozen")))[order],
+        (runaway[steps] & drifting)[order],
+        bool(heavy.any()),
+    )
 
-    schemes = np.eye(len(task.schemes))
-    errors = schemes[1:] - schemes[0] if task.schemes[0] == "full" else schemes[:0]
-    variants = [(projections, Run(scheme, dynamics)) for scheme in task.schemes]
-    outputs = np.vstack([schemes, errors])
-    prices = design(task.book, variants, outputs, sampling, task.variance_reduction)
 
-    bias = None
-    if task.estimate_bias:
-        # At weak order 2, halving the step removes three quarters of the bias.
-        fine, coarse = Run(task.schemes[0], dynamics.halved()), Run(task.schemes[0], dynamics, 2)
-        variants = [(projections, fine), (projections, coarse)]
-        bias = design(task.book, variants, np.array([[-4 / 3, 4 / 3]]), sampling.halved(), False)
-    return Plan(prices, bias, heavy, runaway)
+def option_pages(design: Design, variables: Indices | None, signs: Floats) -> tuple[Options, ...]:
+    shelf, pages = design.shelf, []
+    holders: sparse.csr_array = design.task.ledger.holders
+    holders = holders[shelf.places] if holders.nnz else holders
+    for page in design.pages:
+        swaps = slice(page.first, page.first + len(page.legs))
+        starts = shelf.starts[swaps.start : swaps.stop + 1]
+        some = slice(starts[0], starts[-1])
+        entries = holders.indptr[some.start : some.stop + 1].astype(np.intp)
+        pages.append(
+            Options(
+                page.legs,
+                np.full(len(page.legs), -1) if variables is None else variables[swaps],
+                starts - starts[0],
+                shelf.strikes[some],
+                signs[some],
+                design.flipped[some],
+                shelf.places[some],
+                entries - entries[0],
+                holders.indices[entries[0] : entries[-1]].astype(np.intp),
+                holders.data[entries[0] : entries[-1]],
+            )
+        )
+    return tuple(pages)
+
+
+def _bias(design: Design, prices: Experiment, sampling: Sampling) -> Experiment:
+    """At weak order 2, halving the step removes three quarters of the bias."""
+    source, lead = design.source(sampling, halved=True), prices.stage.runs[0]
+    runs = tuple(Run.of(lead.scheme, d, design.sheets, source) for d in (source.lead, lead.dynamics))
+    return replace(
+        prices,
+        stage=replace(prices.stage, source=source, runs=runs),
+        controls=None,
+        columns=Columns(np.array([[-4 / 3, 4 / 3]]), np.arange(2)),
+        known=np.zeros((len(prices.known), 1)),
+        deciding=1,
+    )
+
+
+def _fitting(design: Design, hedged: Sequence[Hedged]) -> Fitting:
+    dynamics, sheets = design.dynamics, design.sheets[len(design.pages) :]
+    source = design.source(Sampling.plain(dynamics), dates=[s.needs.times for s in sheets])
+    run = Run.of(design.task.schemes[0], dynamics, sheets, source)
+    return Fitting(Stage(design.task.engine, source, (run,)), tuple(hedged))

@@ -6,7 +6,8 @@ import threading
 from collections import OrderedDict
 
 from service_core.execution import Executor, run_one
-from service_core.pricing.plan import Plan, Task, make_plan
+from service_core.pricing.plan import Plan, make_plan
+from service_core.pricing.task import Task
 
 _MOST_BYTES = 32 << 20
 _MOST_PLANS = 64

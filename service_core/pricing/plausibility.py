@@ -6,7 +6,7 @@ import numpy as np
 
 from service_core.errors import Notice
 from service_core.model.libor import LiborModel
-from service_core.products.instruments import Product
+from service_core.products.product import Product
 
 _SUSPECT_FORWARD = 0.3
 # Normal volatilities a year. The first counts only where a large shift is its cause.
@@ -62,7 +62,7 @@ def product_notices(
             f"The strike is {strike:.1%} and the forward {forward:.2%}. Strikes are decimals: was "
             f"{strike / 100:.6g} meant?",
         )
-    if reason := product.left_out(model.tenor):
+    if reason := product.left_out(model.term_structure):
         yield "periods_left_out", reason
 
 

@@ -1,132 +1,159 @@
 """Prices a list of products on one simulation."""
 
+import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from service_core.arrays import Flags
 from service_core.errors import Notice
-from service_core.execution import Executor, OnProgress, checkpoint
+from service_core.execution import Executor, OnProgress, checkpoint, part_of
 from service_core.model.libor import LiborModel
 from service_core.pricing import plausibility, trust
-from service_core.pricing.measure import measure
-from service_core.pricing.plan import Plan, Task, with_martingale_checks
+from service_core.pricing.ledger import Accounts
+from service_core.pricing.measure import Measurement, measure, planned_paths
+from service_core.pricing.plan import Plan
 from service_core.pricing.plan_cache import plan_for
 from service_core.pricing.report import Reporter
 from service_core.pricing.results import Diagnostics, MartingaleMiss, Report, RunInfo
+from service_core.pricing.review import ProductReview
 from service_core.pricing.settings import Simulation
 from service_core.pricing.table import Table
+from service_core.pricing.task import Task, Workload
 from service_core.products.book import Book
-from service_core.products.instruments import Product
-from service_core.simulation.experiment import product_rows
+from service_core.products.product import Product
+from service_core.products.resolved import Coupons
+
+# The stream of seeds for the approximations' errors, where those have a simulation of their own.
+_ERRORS_STREAM = 2
 
 
-@dataclass(frozen=True)
-class Workload:
-    """The size of a request, known before any of its work is done.
+@dataclass(frozen=True, eq=False)
+class Priced:
+    """A report, with what Greeks on the same paths and rules need."""
 
-    `rate_steps` and `payoffs` are for one path and scheme, and each unit costs about the same.
-    """
-
-    paths: int
-    steps: int
-    rate_steps: int
-    payoffs: int
+    report: Report
+    plan: Plan
+    measurement: Measurement
 
 
 class Pricer:
     """Checks the products against the model when built; `run` does the work."""
 
     def __init__(
-        self, model: LiborModel, products: Sequence[Product], simulation: Simulation
+        self,
+        model: LiborModel,
+        products: Sequence[Product],
+        simulation: Simulation,
+        total: bool = False,
+        name: str = "products",
     ) -> None:
         self.model, self.products, self.simulation = model, products, simulation
-        self.book = Book.of(products, model.term_structure)
-        checked_book, self._check_rows = with_martingale_checks(self.book, model)
-        self.task = Task.of(model, checked_book, simulation)
-        self._plan: Plan | None = None
+        book = Book.of(products, model.term_structure, name)
+        self.accounts = Accounts(book, model, [product.size for product in products], total)
+        self._asked = Task.of(model, self.accounts.ledger, simulation)
+        self.task, self._errors_task = self._asked.split()
 
     @property
     def workload(self) -> Workload:
-        counts, model = self.task.step_counts, self.model
-        needed = model.tenor.rates - min(self.task.expiries, default=0)
-        live = np.minimum(model.timeline.live[: len(counts)], needed)
-        swaps = {option.swap for option in self.book.options}
-        return Workload(
-            paths=self.simulation.most_paths,
-            steps=int(counts.sum()),
-            rate_steps=int(counts @ live) * len(model.factors),
-            payoffs=sum(map(len, self.book.holdings)) + sum(len(s.fixed) for s in swaps) // 4,
-        )
+        own = self.task.workload(self.simulation.most_paths)
+        if self._errors_task is None:
+            return own
+        other = self._errors_task.workload(own.paths)
+        return replace(other, rate_steps=max(own.rate_steps, other.rate_steps), runs=other.runs + 1)
 
-    def plan(self, executor: Executor) -> Plan:
-        """Made once, for the prices and the Greeks alike, even if too large for the cache."""
-        self._plan = self._plan or plan_for(self.task, executor)
-        return self._plan
-
-    def run(self, executor: Executor, on_progress: OnProgress) -> Report:
-        started = time.perf_counter()
-        plan = self.plan(executor)
-        rows = product_rows(self.task.book)
-        diverged = self._frozen_diverges(plan)
-        # A diverging price would never reach the target, and would hold up the others.
-        watched = np.zeros(plan.prices.known.shape, bool)
-        watched[rows, : len(self.task.schemes)] = True
-        if "frozen" in self.task.schemes[1:]:
-            watched[diverged, self.task.schemes.index("frozen")] = False
-        table = Table(self.task, measure(plan, self.simulation, watched, executor, on_progress))
-
-        misses = self._martingale_misses(table)
+    def run(self, executor: Executor, on_progress: OnProgress, simulation: Simulation) -> Priced:
+        """`simulation` may differ from the pricer's own in its paths."""
+        started, count = time.perf_counter(), len(self._asked.schemes)
+        if self._errors_task is None:
+            plan, measurement = self._measure(self.task, simulation, executor, on_progress)
+            approximate = plan
+        else:
+            target = simulation.target_std_error
+            each = replace(simulation, target_std_error=target and max(target / math.sqrt(2), 1e-16))
+            first, rest = (part_of(on_progress, "simulating", *s) for s in ((0, 0.3), (0.3, 1)))
+            plan, measurement = self._measure(self.task, each, executor, first)
+            approximate, errors = self._measure(self._errors_task, each, executor, rest)
+            measurement = measurement.with_errors_from(errors)
+        table = Table(replace(self._asked, spot=self.task.spot), self.accounts, measurement)
+        misses, diverged = self._martingale_misses(table), self._diverged(approximate)
         diagnostics = self._diagnostics(plan, misses)
-        review = trust.ProductReview(table, plan, diagnostics, diverged)
-        worst_error = float(table.measurement.std_errors[watched].max())
+        watched = self._watched(self._asked, diverged)[:, :count]
         warnings = [
             *plausibility.model_notices(self.model),
-            *trust.run_notices(plan, self.simulation, misses[self.task.schemes[0]]),
-            *trust.target_notice(self.simulation, worst_error),
+            *trust.run_notices(plan, simulation, misses[self.task.schemes[0]]),
+            *trust.target_notice(simulation, float(table.std_errors[:, :count][watched].max())),
         ]
+        review = ProductReview(table, plan, diagnostics.drift_error, diverged)
         reporter, results = Reporter(table), []
-        for index, (product, row) in enumerate(zip(self.products, rows, strict=True)):
+        for index, product in enumerate(self.products):
             checkpoint()
-            results.append(reporter.result(product, row))
-            strike, forward = results[-1].strike, results[-1].forward
-            doubts = plausibility.product_notices(product, strike, forward, self.model)
-            warnings += [Notice(*n, ("products", index)) for n in (*doubts, *review.notices(row))]
-        run = RunInfo(
-            table.measurement.sums.paths,
-            len(plan.dynamics.steps),
-            self.simulation.seed,
-            time.perf_counter() - started,
-        )
-        return Report(results, diagnostics, run, warnings)
+            result = reporter.result(index, product)
+            has_strike = not isinstance(self.accounts.book.trades[index], Coupons)
+            strike = result.strike if has_strike else result.forward
+            doubts = plausibility.product_notices(product, strike, result.forward, self.model)
+            warnings += [Notice(*n, ("products", index)) for n in (*doubts, *review.notices(index))]
+            results.append(result)
+        total = None if self.accounts.total_row is None else reporter.total(self.accounts.total_row)
+        steps, seconds = len(plan.prices.stage.source.lead.pieces), time.perf_counter() - started
+        run = RunInfo(measurement.paths, steps, simulation.seed, seconds, self.task.engine)
+        return Priced(Report(results, diagnostics, run, warnings, total), plan, measurement)
 
-    def _frozen_diverges(self, plan: Plan) -> list[bool]:
-        """For each row. The last rate's drift is certain, so freezing it changes nothing."""
-        last = self.model.tenor.rates - 1
-        firsts = [option.swap.first for option in self.task.book.options]
-        options = [first in plan.runaway and first < last for first in firsts]
-        return options + [any(options[row] for row in rows) for rows in plan.prices.baskets]
+    def _measure(
+        self, task: Task, simulation: Simulation, executor: Executor, on_progress: OnProgress
+    ) -> tuple[Plan, Measurement]:
+        plan = plan_for(task, executor)
+        if plan.fitting is not None:
+            listener = part_of(on_progress, "fitting the rules", 0, 0.5)
+            fitted = plan.fitting.run(simulation.seed, planned_paths(simulation), executor, listener)
+            plan, on_progress = plan.with_rules(fitted), part_of(on_progress, "simulating", 0.5, 1)
+        watched, stream = self._watched(task, self._diverged(plan)), 0
+        if task is self._errors_task:
+            count, stream = len(task.schemes), _ERRORS_STREAM
+            watched[:, count:], watched[:, :count] = watched[:, 1:count], False
+        return plan, measure(plan, simulation, watched, executor, on_progress, stream)
+
+    def _watched(self, task: Task, diverged: Flags) -> Flags:
+        """A diverging price would never reach the target, and would hold up the others."""
+        count = len(task.schemes)
+        watched = np.zeros((len(diverged), 2 * count - 1 if task.schemes[0] == "full" else count), bool)
+        watched[self.accounts.product_rows, :count] = True
+        if "frozen" in task.schemes[1:]:
+            watched[diverged, task.schemes.index("frozen")] = False
+        return watched
+
+    def _diverged(self, plan: Plan) -> Flags:
+        """For each row, whether the frozen scheme's mean is beyond any simulation."""
+        ledger = self.accounts.ledger
+        diverged = np.zeros(ledger.rows, bool)
+        if plan.runaway.any():
+            diverged[: ledger.first_basket] = True
+            diverged[: len(plan.runaway)] = plan.runaway
+            diverged[ledger.first_basket :] = abs(ledger.holders.T) @ diverged[: ledger.first_basket] > 0
+        return diverged
 
     def _martingale_misses(self, table: Table) -> dict[str, list[MartingaleMiss]]:
-        gaps = table.prices - table.strips.intrinsic()[:, None]
-        options, times = self.task.book.options, self.model.tenor.times
+        intrinsic, options = table.strips.intrinsic(), self.accounts.ledger.options
+        values, errors = table.measurement.values, table.measurement.std_errors
         return {
             scheme: [
                 MartingaleMiss(
-                    float(gaps[row, column]),
-                    float(table.std_errors[row, column]),
-                    times[options[row].swap.first],
+                    float(values[row, column] - intrinsic[row]),
+                    float(errors[row, column]),
+                    options[row].swap.floating[0].start,
                 )
-                for row in self._check_rows
+                for row in self.accounts.check_rows
             ]
-            for column, scheme in enumerate(self.task.schemes)
+            for column, scheme in enumerate(table.task.schemes)
         }
 
     def _diagnostics(self, plan: Plan, misses: dict[str, list[MartingaleMiss]]) -> Diagnostics:
-        drifts = [step.drift for step in plan.dynamics.steps]
+        source = plan.prices.stage.source
+        drifts = source.lead.drifts
         # With nothing left to simulate, the curve is repriced exactly.
-        exact = MartingaleMiss(0.0, 0.0, self.model.tenor.times[self.book.options[0].swap.first])
+        exact = MartingaleMiss(0.0, 0.0, 0.0)
         return Diagnostics(
             martingale={
                 scheme: max(checks, key=lambda miss: abs(miss.value), default=exact)
@@ -134,6 +161,7 @@ class Pricer:
             },
             drift_error=max((drift.error for drift in drifts), default=0.0),
             moment_margin=self.model.moment_margin,
-            sampling=plan.prices.sampling.name,
+            sampling=source.sampling.name,
             quadrature_nodes=max((len(drift.intensities) for drift in drifts), default=0),
+            measure="spot" if self.task.spot else "terminal",
         )

@@ -1,5 +1,6 @@
 """What pricing returns. Values are for the product's notional; times are years from today."""
 
+import datetime
 from dataclasses import dataclass, field
 
 from service_core.errors import Notice
@@ -17,6 +18,8 @@ class Valuation(Estimate):
 
     black_vol: float | None
     normal_vol: float | None
+    black_vol_std_error: float | None = None
+    normal_vol_std_error: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,11 +29,24 @@ class MartingaleMiss(Estimate):
 
 @dataclass(frozen=True, slots=True)
 class Delta:
-    """Value gained for +1 bp in the continuous zero rate: everywhere, and at each pillar."""
+    """Value gained for +1 bp: in every bucket, and in each one.
+
+    A bucket is a pillar's continuous zero rate, or a quote of a curve that was built from quotes.
+    """
 
     parallel: Estimate
     discount_curve: list[Estimate]
     forward_curve: list[Estimate]
+    discount_labels: tuple[str, ...] = ()
+    forward_labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Hedge(Estimate):
+    """Value gained for +1 bp in one hedge's normal volatility, and the notional that cancels it."""
+
+    notional: float
+    id: str | int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +55,9 @@ class Vega:
 
     parallel: Estimate
     rates: list[list[Estimate]]
+    rate_labels: tuple[str, ...] = ()
+    hedges: list[Hedge] | None = None
+    unexplained: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +65,24 @@ class Greeks:
     scheme: str
     delta: Delta | None = None
     vega: Vega | None = None
+    gamma: Estimate | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Exercise:
+    """One right: the chance that the rule takes it, and its value if it were the only one."""
+
+    time: float
+    date: datetime.date | None
+    probability: float
+    european: Estimate
+
+
+@dataclass(frozen=True, slots=True)
+class FixedPayment:
+    time: float
+    date: datetime.date | None
+    accrual: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +101,27 @@ class Result:
     time_step_bias: Estimate | None
     caplets: list["Result"] | None = None
     greeks: Greeks | None = None
+    accrual: float = 0.0
+    volatility_time: float | None = None
+    black_shift: float | None = None
+    fixing_date: datetime.date | None = None
+    expiry_date: datetime.date | None = None
+    maturity_date: datetime.date | None = None
+    payment_date: datetime.date | None = None
+    fixed_leg: list[FixedPayment] | None = None
+    upper_bound: Estimate | None = None
+    bound_gap: Estimate | None = None
+    exercises: list[Exercise] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Total:
+    """All the products together, with errors that allow for their correlation."""
+
+    prices: dict[str, Estimate]
+    approximation_errors: dict[str, Estimate]
+    time_step_bias: Estimate | None
+    greeks: Greeks | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +131,7 @@ class Diagnostics:
     moment_margin: float | None
     sampling: str
     quadrature_nodes: int
+    measure: str = "terminal"
 
 
 @dataclass(frozen=True)
@@ -81,6 +140,7 @@ class RunInfo:
     steps: int
     seed: int
     seconds: float
+    engine: str = "numpy"
 
 
 @dataclass(frozen=True)
@@ -89,3 +149,4 @@ class Report:
     diagnostics: Diagnostics
     run: RunInfo
     warnings: list[Notice] = field(default_factory=list)
+    total: Total | None = None

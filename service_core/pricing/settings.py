@@ -1,11 +1,17 @@
 """How hard to simulate."""
 
+import importlib.util
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import Literal
 
 from service_core.checks import check_between
 from service_core.errors import InputError, within
 from service_core.simulation.schemes import SCHEMES, SchemeName
+
+EngineName = Literal["numba", "numpy"]
 
 DEFAULT_PATHS = 16384
 DEFAULT_MAX_STEP = 0.5
@@ -15,7 +21,10 @@ MOST_PATHS_FOR_A_TARGET = 1 << 24
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
-    """With `target_std_error`, `paths` is the most to use. `max_step` is in years."""
+    """With `target_std_error`, `paths` is the most to use. `max_step` is in years.
+
+    Without an `engine`, it is the one in `LEVY_LIBOR_ENGINE`, or else numba if that is installed.
+    """
 
     schemes: Sequence[SchemeName] = ("full", "frozen", "taylor")
     paths: int | None = None
@@ -24,6 +33,7 @@ class Simulation:
     max_step: float = DEFAULT_MAX_STEP
     variance_reduction: bool = True
     estimate_bias: bool = True
+    engine: EngineName | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "schemes", tuple(self.schemes))
@@ -54,3 +64,20 @@ class Simulation:
     def ranked_schemes(self) -> tuple[SchemeName, ...]:
         """The requested schemes, the most exact first."""
         return tuple(name for name in SCHEMES if name in self.schemes)
+
+
+def choose_engine(wanted: str | None) -> EngineName:
+    name = (wanted or os.environ.get("LEVY_LIBOR_ENGINE") or "auto").strip().lower()
+    if name == "numpy" or (name == "auto" and not _has_numba()):
+        return "numpy"
+    if name not in ("auto", "numba") or not _has_numba():
+        raise InputError(
+            f"The engine {name!r} is not available; use numpy, or numba where it is installed.",
+            ("simulation", "engine"),
+        )
+    return "numba"
+
+
+@cache
+def _has_numba() -> bool:
+    return importlib.util.find_spec("numba") is not None

@@ -7,51 +7,47 @@ import numpy as np
 from service_core.arrays import Floats
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Sums:
-    """For each [row, output]: the sum, the sum of squares and the largest square."""
+    """`moments` holds, for each [row, output], the sum, the sum of squares and the largest square."""
 
     paths: int
-    totals: Floats
-    squares: Floats
-    peaks: Floats
+    moments: Floats
 
     @classmethod
     def empty(cls, shape: tuple[int, ...], paths: int = 0) -> "Sums":
-        return cls(paths, np.zeros(shape), np.zeros(shape), np.zeros(shape))
-
-    def record(self, rows: list[int] | int, samples: Floats) -> None:
-        """Set `rows` from their samples [output, row, path], or one row from [output, path].
-
-        A single output stands for all.
-        """
-        self.totals[rows] = samples.sum(axis=-1).T
-        self.squares[rows] = np.vecdot(samples, samples).T
-        self.peaks[rows] = np.maximum(samples.max(axis=-1), -samples.min(axis=-1)).T ** 2
+        return cls(paths, np.zeros((3, *shape)))
 
     def __add__(self, other: "Sums") -> "Sums":
-        return Sums(
-            self.paths + other.paths,
-            self.totals + other.totals,
-            self.squares + other.squares,
-            np.maximum(self.peaks, other.peaks),
-        )
+        moments = self.moments + other.moments
+        np.maximum(self.moments[2], other.moments[2], out=moments[2])
+        return Sums(self.paths + other.paths, moments)
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.all(self.moments[1] < 1e280))
 
     @property
     def means(self) -> Floats:
-        return self.totals / self.paths
+        means: Floats = self.moments[0] / self.paths
+        return means
 
     @property
     def std_errors(self) -> Floats:
-        variances = np.maximum(self.squares - self.totals * self.means, 0) / (self.paths - 1)
-        return np.sqrt(variances / self.paths)
+        totals, squares, _ = self.moments
+        errors: Floats = np.sqrt(
+            np.maximum(squares - totals * self.means, 0) / (self.paths - 1) / self.paths
+        )
+        return errors
 
     @property
     def peak_shares(self) -> Floats:
         """The share of the sum of squares that one path holds."""
-        return self.peaks / np.maximum(self.squares, np.finfo(float).tiny)
+        shares: Floats = self.moments[2] / np.maximum(self.moments[1], np.finfo(float).tiny)
+        return shares
 
     @property
     def effective_paths(self) -> Floats:
         """Kish's count of equal paths that would carry a positive output as well."""
-        return self.totals**2 / np.maximum(self.squares, np.finfo(float).tiny)
+        count: Floats = self.moments[0] ** 2 / np.maximum(self.moments[1], np.finfo(float).tiny)
+        return count

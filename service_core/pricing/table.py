@@ -1,79 +1,142 @@
-"""The measured numbers of every product and caplet, as arrays, with their implied volatilities."""
+"""The measured numbers of every row, held inside their bounds, with their implied volatilities."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from service_core.arrays import Floats
-from service_core.market.implied import Formula, Strips
+from service_core.arrays import Flags, Floats
+from service_core.checks import TIME_TOLERANCE
+from service_core.market.implied import Formula
+from service_core.pricing.ledger import Accounts
 from service_core.pricing.measure import Measurement
-from service_core.pricing.plan import Task
-from service_core.simulation.experiment import baskets_of
+from service_core.pricing.task import Task
+from service_core.products.book import Holding, strips_of
 
 # A time value must exceed this many standard errors, and round-off, to imply a volatility.
 _ERRORS_OF_TIME_VALUE = 2.0
 _ROUND_OFF = 1e-13
+# So many standard errors that noise alone will not reach it among thousands of products.
+SIGNIFICANT = 4.5
+# Off the tenor a rate's lowest value is only about minus the shift, so a bound leaves this room.
+_LEAST_ROOM = 0.2
 
 
-@dataclass(frozen=True, eq=False)
 class Table:
-    """One entry for each row of the experiment: the options, then the caps."""
+    """`values` and `std_errors` are [row, output]. The arrays of volatilities have only the rows
+    that are made of options alone, row `r` at `entries[r]`. `escaped` [row, scheme] marks a price
+    that was beyond its no-arbitrage bounds by more than its noise."""
 
-    task: Task
-    measurement: Measurement
-
-    @cached_property
-    def holdings(self) -> list[tuple[int, ...]]:
-        book = self.task.book
-        return [*((row,) for row in range(len(book.options))), *baskets_of(book)]
-
-    @cached_property
-    def strips(self) -> Strips:
-        model = self.task.model
-        return self.task.book.strips(self.holdings, model.term_structure, model.shift)
+    def __init__(self, task: Task, accounts: Accounts, measurement: Measurement) -> None:
+        self.task, self.accounts, self.measurement = task, accounts, measurement
+        ledger = task.ledger
+        self.holdings: dict[int, Holding] = {r: ((r, 1.0),) for r in range(len(ledger.options))}
+        quoted = {*accounts.product_rows, *(r for held in accounts.period_rows for r, _ in held)}
+        for row, held in enumerate(ledger.baskets, start=ledger.first_basket):
+            if row in quoted:
+                self.holdings[row] = held
+        self.entries = {row: entry for entry, row in enumerate(self.holdings)}
+        model = task.model
+        self.strips = strips_of(
+            ledger.options, list(self.holdings.values()), model.term_structure, model.shift
+        )
+        self.values, self.std_errors = measurement.values.copy(), measurement.std_errors.copy()
+        self.escaped = np.zeros((ledger.rows, len(task.schemes)), bool)
+        self._hold_inside_bounds()
 
     @cached_property
     def annuities(self) -> Floats:
-        return self.strips.total(self.strips.annuities)
+        """A straddle's call and put have one swap between them."""
+        strips = self.strips
+        sides = [strips.total(strips.annuities * (strips.signs == sign)) for sign in (1, -1)]
+        annuities: Floats = np.maximum(*sides)
+        return annuities
 
     @cached_property
     def forwards(self) -> Floats:
-        strips = self.strips
-        return strips.total(strips.forwards * (strips.annuities / self.annuities[strips.group]))
-
-    @property
-    def prices(self) -> Floats:
-        """As [row, scheme]."""
-        return self.measurement.values[:, : len(self.task.schemes)]
-
-    @property
-    def std_errors(self) -> Floats:
-        return self.measurement.std_errors[:, : len(self.task.schemes)]
+        return self._averages(self.strips.forwards)
 
     @cached_property
-    def biases(self) -> list[list[float]] | None:
-        """Each row's time-step bias and its standard error, if they were estimated."""
-        bias = self.measurement.bias
-        return None if bias is None else np.c_[bias.means[:, 0], bias.std_errors[:, 0]].tolist()
+    def strikes(self) -> Floats:
+        return self._averages(self.strips.strikes)
+
+    def _averages(self, by_option: Floats) -> Floats:
+        """Weighted by the annuities, and exact where all are the same."""
+        strips = self.strips
+        firsts = by_option[np.flatnonzero(np.diff(strips.group, prepend=-1))]
+        gaps = strips.total(strips.annuities * (by_option - firsts[strips.group]))
+        return firsts + gaps / strips.total(strips.annuities)
 
     @cached_property
     def time_values(self) -> Floats:
-        """As [row, scheme]; NaN where the price cannot be told from its intrinsic value."""
-        time_values = self.prices - self.strips.intrinsic()[:, None]
-        noise = _ERRORS_OF_TIME_VALUE * self.std_errors + _ROUND_OFF * self.annuities[:, None]
-        return np.where(time_values > noise, time_values, np.nan)
+        """As [entry, scheme]; NaN where the price cannot be told from its intrinsic value."""
+        rows, schemes = list(self.entries), len(self.task.schemes)
+        time_values = self.values[rows, :schemes] - self.strips.intrinsic()[:, None]
+        noise = _ERRORS_OF_TIME_VALUE * self.std_errors[rows, :schemes]
+        return np.where(time_values > noise + _ROUND_OFF * self.annuities[:, None], time_values, np.nan)
 
     @cached_property
-    def black_vols(self) -> Floats:
+    def black(self) -> tuple[Floats, Floats]:
         return self._implied("black")
 
     @cached_property
-    def normal_vols(self) -> Floats:
+    def normal(self) -> tuple[Floats, Floats]:
         return self._implied("normal")
 
-    def _implied(self, formula: Formula) -> Floats:
+    def _implied(self, formula: Formula) -> tuple[Floats, Floats]:
+        """The volatilities, and the prices' derivatives in them, as [entry, scheme]."""
         # All schemes in one solve, since a small request's time goes on the calls themselves.
-        rows, schemes = self.time_values.shape
-        vols = self.strips.repeated(schemes).implied(formula, self.time_values.T.ravel())
-        return vols.reshape(schemes, rows).T
+        entries, schemes = self.time_values.shape
+        strips = self.strips.repeated(schemes)
+        vols = strips.implied(formula, self.time_values.T.ravel())
+        vegas = np.where(np.isnan(vols), np.nan, strips.time_value(formula, vols)[1])
+        return vols.reshape(schemes, entries).T, vegas.reshape(schemes, entries).T
+
+    def _hold_inside_bounds(self) -> None:
+        """An estimate beyond a bound is moved onto it, which can only bring it nearer the truth."""
+        ledger, schemes = self.task.ledger, len(self.task.schemes)
+        count = len(ledger.options)
+        prices, errors = self.values[:count, :schemes], self.std_errors[:count, :schemes]
+        lows, highs = self._bounds()
+        changes = prices.clip(lows, highs) - prices
+        if not changes.any():
+            return
+        escaped = np.abs(changes) > SIGNIFICANT * errors + 1e-8
+        # Whatever put it there, the true price is somewhere in the range.
+        widths = highs - np.maximum(lows, 0)
+        errors = np.where(escaped, np.abs(changes), errors)
+        errors = np.where(changes != 0, np.minimum(errors, widths), errors)
+        holders = ledger.holders[:count].T
+        moved: Flags = np.zeros((ledger.rows, schemes), bool)
+        moved[:count], self.escaped[:count] = changes != 0, escaped
+        self.values[:count, :schemes], self.std_errors[:count, :schemes] = prices.clip(lows, highs), errors
+        baskets = slice(ledger.first_basket, None)
+        moved[baskets], self.escaped[baskets] = (abs(holders) @ f > 0 for f in (moved[:count], escaped))
+        self.values[baskets, :schemes] = ledger.holders.T @ self.values[: baskets.start, :schemes]
+        widest = abs(ledger.holders.T) @ self.std_errors[: baskets.start, :schemes]
+        own = self.std_errors[baskets, :schemes]
+        own[:] = np.where(self.escaped[baskets], widest, np.minimum(own, widest))
+        if self.values.shape[1] > schemes:
+            values, errors = self.values, self.std_errors
+            values[:, schemes:] = np.where(
+                moved[:, 1:] | moved[:, :1], values[:, 1:schemes] - values[:, :1], values[:, schemes:]
+            )
+            apart = errors[:, 1:schemes] + errors[:, :1]
+            gaps = errors[:, schemes:]
+            gaps[:] = np.where(self.escaped[:, 1:], apart, np.minimum(gaps, apart))
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        """Those of each option, as [option, scheme]."""
+        task, strips = self.task, self.strips
+        some = slice(len(task.ledger.options))
+        forwards, strikes = (a[some] + task.model.shift for a in (strips.forwards, strips.strikes))
+        intrinsic = strips.intrinsic()[some]
+        room = np.maximum(np.minimum(forwards, strikes), _LEAST_ROOM * np.abs(forwards))
+        highs = np.tile((intrinsic + strips.annuities[some] * room)[:, None], len(task.schemes))
+        # Plain Monte Carlo stays a plain mean. The approximations do admit arbitrage, a lag has a
+        # convexity of its own, and a call that is sure to pay is there to show the paths' miss.
+        lows = np.full(highs.shape, 0.0 if task.variance_reduction else -np.inf)
+        if task.variance_reduction and task.schemes[0] == "full":
+            lasts = (option.swap.floating[-1] for option in task.ledger.options)
+            prompt = np.array([abs(p.payment - p.rate_end) <= TIME_TOLERANCE for p in lasts], bool)
+            lows[:, 0] = intrinsic * (prompt & (strikes > 0))
+        return lows, highs

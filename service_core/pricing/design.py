@@ -1,0 +1,176 @@
+"""Lays a task out in time: its sheets, its steps, and how its paths are drawn."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from service_core.arrays import Flags, Floats
+from service_core.checks import TIME_TOLERANCE
+from service_core.model.grid import RateGrid
+from service_core.pricing.task import HEAVY_TAIL, Task
+from service_core.products.contract import Bermudan, Contract
+from service_core.products.european import Shelf, accrual_of
+from service_core.products.resolved import Choice
+from service_core.products.sheet import SheetWriter
+from service_core.products.structured_flows import StructuredSwap
+from service_core.simulation import timing
+from service_core.simulation.dynamics import Dynamics, Layout, Needs, place
+from service_core.simulation.readings import BondSums
+from service_core.variance.control import Group, Swaps, Tabulated, grouped
+from service_core.variance.innovations import Innovation, innovations
+from service_core.variance.noise import Source
+from service_core.variance.projection import Projection, Projections
+from service_core.variance.sampling import Aim, Sampling
+
+# Fixed tilts do not reach paths rarer than exp(-20). If those hold this much, the tail runs away.
+_RUNAWAY_TAIL = (20.0, math.log(1e-5))
+# The numeraire's own tail is examined at no more dates than this.
+_MOST_NUMERAIRES = 48
+
+
+class Design:
+    """`sheets` has the pages of options, and then the contracts."""
+
+    def __init__(self, task: Task) -> None:
+        self.task, grid, ledger = task, task.grid, task.ledger
+        cuts = grid.fixings.tolist()
+        self.shelf = Shelf.of(ledger.options, range(len(ledger.options)))
+        self.pages = list(self.shelf.pages(cuts, task.max_step))
+        self.contracts: list[Contract] = [
+            Bermudan(trade, SheetWriter(cuts, task.max_step))
+            if isinstance(trade, Choice)
+            else StructuredSwap(trade, SheetWriter(cuts, task.max_step), ("products", rows.product))
+            for trade, rows in ledger.contracts
+        ]
+        sheets = [page.sheet for page in self.pages] + [c.sheet for c in self.contracts]
+        self.sheets = [BondSums.of(sheet, grid) for sheet in sheets]
+        self.needs = Needs(*map(np.concatenate, zip(*(s.needs for s in self.sheets), strict=True)))
+        self._exercises = np.array([swap.exercise for swap in self.shelf.swaps], float)
+        knots = np.concatenate([[], *(contract.knots for contract in self.contracts)])
+        # The terminal numeraire needs every later rate, so there a date costs a step anyway.
+        firm = knots if grid.spot else np.concatenate([knots, self.needs.times])
+        edges = task.step_edges(np.r_[self._exercises, knots], firm)
+        self.dynamics = Dynamics.of(grid, edges, Layout.of(grid, edges, self.needs))
+        self._plain_legs = BondSums.of(self.shelf.plain_legs(), grid)
+
+    def dynamics_on(self, grid: RateGrid) -> Dynamics:
+        """The same steps for a bumped model."""
+        return Dynamics.of(grid, self.dynamics.edges, self.dynamics.layout, self.dynamics)
+
+    def source(
+        self, sampling: Sampling, halved: bool = False, dates: list[Floats] | None = None
+    ) -> Source:
+        """With ticks at the `dates`, or else at those of all the sheets."""
+        lead, weighed = self.dynamics, np.flatnonzero(self.dynamics.layout.marks >= 0)
+        if halved:
+            edges = timing.halved(lead.edges)
+            lead = lead.on_halves(edges, Layout.of(lead.grid, edges, self.needs))
+            sampling, weighed = sampling.halved(), 2 * weighed + 1
+        times = self.needs.times if dates is None else np.concatenate(dates)
+        ticks = np.union1d(lead.edges, timing.distinct(times, lead.edges))
+        return Source(lead, sampling, ticks, weighed)
+
+    @cached_property
+    def swaps(self) -> Swaps:
+        return self.swaps_on(self.dynamics.grid)
+
+    def swaps_on(self, grid: RateGrid) -> Swaps:
+        shelf, legs = self.shelf, self._plain_legs
+        steps, shares = place(self.dynamics.edges, self._exercises)
+        shape = 2 * len(shelf.swaps), grid.rows + 1
+        amounts = sparse.csr_array((legs.amounts(grid.today), legs.bonds, legs.row_starts), shape)
+        accruals = [accrual_of(swap) for swap in shelf.swaps]
+        return Swaps(steps, accruals, amounts, shelf.starts, shelf.strikes, bool((shares < 1).any()))
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        return grouped(self.dynamics, self.swaps)
+
+    @cached_property
+    def today(self) -> tuple[Floats, Floats]:
+        """Each option's floating leg and annuity on the curve."""
+        legs = self.swaps.legs.sum(axis=1).reshape(-1, 2)[self.shelf.owners]
+        return legs[:, 0], legs[:, 1]
+
+    @cached_property
+    def moving(self) -> Flags:
+        """Whether each option's rate is random."""
+        moving = np.zeros(len(self.shelf.swaps), bool)
+        for group in self.groups:
+            moving[group.swaps] = True
+        return moving[self.shelf.owners]
+
+    @cached_property
+    def numeraires(self) -> list[Projection]:
+        """Along what moves the terminal numeraire most, which a swap's own X may not show."""
+        steps = np.flatnonzero(self.dynamics.layout.marks >= 0)
+        grid, projections = self.dynamics.grid, Projections(self.dynamics)
+        own = {len(group.projection.direction) - 1: group.projection for group in self.groups}
+        # With one factor and volatilities that never change, everything moves along one X.
+        if grid.spot or (grid.factors == 1 and len(self.dynamics.drifts) == 1 and own):
+            return list(own.values())
+        picks = np.linspace(0, len(steps) - 1, min(len(steps), _MOST_NUMERAIRES)).round()
+        chosen = steps[picks.astype(np.intp)].tolist()
+        return [p for step in chosen for p, _ in projections.along(step, grid.weights[None])]
+
+    @cached_property
+    def tails(self) -> tuple[Flags, Flags]:
+        """For each step: whether the terminal numeraire's tail is heavy, and whether it is so heavy
+        in the frozen scheme that no simulation reaches its mean."""
+        heavy, runaway = np.zeros((2, len(self.dynamics.pieces) + 1), bool)
+        if self.dynamics.grid.spot:
+            return heavy, runaway
+        own = [group.projection for group in self.groups]
+        for projection in dict.fromkeys([*own, *self.numeraires]):
+            step = len(projection.direction) - 1
+            for flags, (rarity, log_mass) in ((heavy, HEAVY_TAIL), (runaway, _RUNAWAY_TAIL)):
+                flags[step] |= projection.log_tail_mass(rarity) > log_mass
+            heavy[step] |= runaway[step] or projection.has_infinite_variance
+        return heavy, runaway
+
+    @cached_property
+    def follows_rates(self) -> bool:
+        """A contract takes the weight of its whole path, which that tilt would leave unbounded."""
+        task = self.task
+        return task.variance_reduction and not self.contracts and bool(self.tails[1].any())
+
+    @cached_property
+    def flipped(self) -> Flags:
+        """Which options the full scheme prices from their other side, by parity.
+
+        That is the side out of the money, or at the money the put, whose payoff is bounded. Where
+        the numeraire runs away it is always the put, since a call's value is then on paths that
+        are never drawn. A call that cannot end out of the money is left as a test of the paths.
+        """
+        task, shelf, (floating, annuity) = self.task, self.shelf, self.today
+        if task.schemes[0] != "full" or not task.variance_reduction:
+            return np.zeros(len(shelf.signs), bool)
+        by_put = shelf.strikes * annuity <= floating + TIME_TOLERANCE * annuity
+        by_put |= self.tails[1][self.swaps.steps[shelf.owners]]
+        testing = (shelf.strikes + task.model.shift <= 0) & (shelf.signs > 0)
+        flipped: Flags = (by_put == (shelf.signs > 0)) & ~testing
+        return flipped
+
+    def sampling(self, tables: list[Tabulated]) -> Sampling:
+        if not (self.task.variance_reduction and self.task.ledger.tilted and self.groups):
+            return Sampling.plain(self.dynamics)
+        swaps = [group.projection for group in self.groups]
+        strikes = [aim for table in tables for aim in _strike_aims(table)]
+        numeraires = self.numeraires or swaps
+        return Sampling.into_tails(self.dynamics, swaps, numeraires, strikes, self.follows_rates)
+
+    def innovations(self, contract: Contract) -> list[Innovation | None]:
+        edges = np.searchsorted(self.dynamics.edges, contract.knots - TIME_TOLERANCE)
+        return innovations(self.dynamics, edges, contract.spans)
+
+
+def _strike_aims(table: Tabulated) -> Iterator[Aim]:
+    """How rare it is to reach the farthest strike on each side."""
+    _, nodes, _ = table.window.roots(table.values[0])
+    projection, points = table.group.projection, table.window.points[nodes]
+    for side, tail in ((1, projection.law.upper), (-1, projection.law.lower)):
+        if (side * points > 0).any():
+            yield projection, side * float(tail.rarities_at(points[side * points > 0]).max())

@@ -1,0 +1,46 @@
+"""The two engines of the hot loops. numpy's is complete, and is the compiled kernel's oracle."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from service_core.arrays import Floats
+from service_core.pricing.settings import EngineName
+from service_core.simulation import bonds, reverse
+from service_core.simulation.dynamics import Dynamics
+from service_core.simulation.schemes import SchemeName
+from service_core.simulation.walk import NumpyWalk, Walk
+from service_core.variance import noise, settlement
+
+
+@dataclass(frozen=True)
+class Engine:
+    """Each function has the arguments of the numpy one that is its default."""
+
+    generator: Callable[[np.random.SeedSequence], np.random.Generator]
+    weigh: noise.Weigh = noise.weigh
+    walk: Callable[[SchemeName, Dynamics, int, bool], Walk] = NumpyWalk
+    read: Callable[..., None] = bonds.read
+    settle: Callable[..., None] = settlement.settle
+    pull: Callable[..., None] = bonds.pull
+    retreat: Callable[..., Floats] = reverse.retreat
+
+
+@cache
+def engine_named(name: EngineName) -> Engine:
+    if name == "numpy":
+        return Engine(lambda seed: np.random.Generator(np.random.SFC64(seed)))
+    # Imported late: a process that only merges sums need not hold the compiler.
+    from service_core.kernel import bonds, draws, reverse, settlement, walk
+
+    return Engine(
+        draws.KernelGenerator,
+        draws.weigh,
+        walk.start_walk,
+        bonds.read,
+        settlement.settle,
+        bonds.pull,
+        reverse.retreat,
+    )
