@@ -5,7 +5,9 @@ from service_core.calibration.calibrator import calibrate
 from service_core.calibration.outcome import Calibration
 from service_core.calibration.quotes import Quote
 from service_core.errors import InputError, LevyLiborError
+from service_core.market.bootstrap import curve_from_quotes
 from service_core.market.curve import Curve
+from service_core.market.curve_quotes import CurveQuote
 from service_core.market.schedule import Schedule
 from service_core.market.tenor import Tenor
 from service_core.market.term_structure import Market
@@ -35,6 +37,7 @@ __all__ = [
     "Caplet",
     "ConstantVolatility",
     "Curve",
+    "CurveQuote",
     "Factor",
     "InputError",
     "Kou",
@@ -53,5 +56,6 @@ __all__ = [
     "Tenor",
     "VarianceGamma",
     "calibrate",
+    "curve_from_quotes",
     "price",
 ]

@@ -1,5 +1,6 @@
 """A discount curve through pillars."""
 
+import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -23,7 +24,7 @@ Interpolation = Literal["log_linear", "linear_zero"]
 Compounding = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"]
 
 _PAYMENTS_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
-_LARGEST_DISCOUNT_FACTOR = 5.0
+LARGEST_DISCOUNT_FACTOR = 5.0
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,11 @@ class Curve:
     def quote_labels(self) -> tuple[str, ...]:
         """The names of the quotes that the curve was built from, if it was."""
         return ()
+
+    @property
+    def valuation_date(self) -> datetime.date | None:
+        """The day of those quotes."""
+        return None
 
     def discount(self, times: Floats) -> Floats:
         """The discount factor at each time; 1 for a time that has passed."""
@@ -173,7 +179,7 @@ def _zero_rate(time: float, factor: float, index: int) -> float:
         return 0.0
     if factor <= 0:
         raise InputError(f"A discount factor of {factor:g} is not positive; correct it.", loc)
-    if factor > _LARGEST_DISCOUNT_FACTOR:
+    if factor > LARGEST_DISCOUNT_FACTOR:
         raise per_cent_error("A discount factor of", factor, *loc)
     rate = -math.log(factor) / time
     if abs(rate) >= 1:

@@ -37,6 +37,14 @@ class Market:
         if self.valuation_date is not None:
             date = as_date(self.valuation_date, "valuation_date")
             object.__setattr__(self, "valuation_date", date)
+        for name in ("discount_curve", "forward_curve"):
+            quoted_on = getattr(getattr(self, name), "valuation_date", None)
+            if quoted_on and self.valuation_date not in (None, quoted_on):
+                raise InputError(
+                    f"The curve was built for {quoted_on}, but the market is that of "
+                    f"{self.valuation_date}; build it again for that day.",
+                    (name,),
+                )
         with within("fixings"):
             fixings = dict(self._fixing(*entry) for entry in (self.fixings or {}).items())
         object.__setattr__(self, "fixings", fixings)
