@@ -1,57 +1,61 @@
-"""From request schemas to core objects. Dates become times here."""
+"""From request schemas to core objects, field by field."""
 
-import datetime
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from functools import cached_property
 
 import service_core as core
 from app.limits import Limits
-from app.schemas import market, model, products
-from app.schemas.requests import ModelRequest
-from service_core.checks import check_times
-from service_core.errors import InputError, Notice, within
-from service_core.market.conventions import Term, years_between
-from service_core.market.schedule import Schedule, ScheduleRules, check_fixings
-from service_core.products.instruments import Product, swap_span
+from app.schemas import products
+from app.schemas.numbers import SignedBasisPoints
+from app.schemas.schedule import Schedule
+from app.schemas.simulation import ModelRequest
+from app.translate_curves import curves_of
+from service_core.errors import Notice, within
+from service_core.execution import checkpoint
+from service_core.market.term_structure import TermStructure
+from service_core.products.product import Product, unused_fixings
 
 
 class Translation:
-    """The core model of a request, and the reader of products on its tenor."""
+    """The core market, tenor and model of a request, and the reader of its products."""
 
     def __init__(self, request: ModelRequest, limits: Limits) -> None:
-        self.today = request.market.valuation_date
-        self.fixings = request.market.fixings or {}
-        self.schedule: Schedule | None = None
-        if self.fixings:
-            with within("market", "fixings"):
-                check_fixings(self.fixings, self._today("fixings"))
+        self._request = request
+        self._products: list[Product] = []
+        self._notices: list[Notice] = []
+        given = request.market
         with within("market"):
-            forward = request.market.forward_curve
-            curves = core.Market(
-                self._curve(request.market.discount_curve, "discount_curve"),
-                None if forward is None else self._curve(forward, "forward_curve"),
+            self.market = core.Market(
+                *curves_of(given), valuation_date=given.valuation_date, fixings=given.fixings or {}
             )
         with within("model"):
             self.tenor = self._tenor(request.model.tenor)
         limits.check("rates", self.tenor.rates, "model", "tenor")
-        factors = []
-        for index, factor in enumerate(request.model.factors):
+
+    @cached_property
+    def model(self) -> core.LiborModel:
+        given, factors = self._request.model, []
+        for index, factor in enumerate(given.factors):
             with within("model", "factors", index):
                 factors.append(factor.to_core())
-        self.model = core.LiborModel(curves, self.tenor, factors, request.model.shift)
+        return core.LiborModel(self.market, self.tenor, factors, given.shift, measure=given.measure)
 
     def book(self, schemas: Sequence[products.Product], name: str) -> list[Product]:
         translated = []
         for index, schema in enumerate(schemas):
+            checkpoint()
             with within(name, index):
-                translated.append(self._product(schema))
+                translated.append(schema.to_core())
+        self._products += translated
+        self._notices += _signed_strikes(schemas, name)
         return translated
 
     def notices(self) -> Iterator[Notice]:
-        dates = (
-            self.schedule.fixing_dates if self.schedule else [self.today] * len(self.tenor.fixings)
-        )
-        if unused := sorted(set(self.fixings) - set(dates)):
+        """About the request, and the products that `book` has read."""
+        yield from self._notices
+        if not self.market.fixings:
+            return
+        if unused := unused_fixings(self._products, TermStructure.read(self.market, self.tenor)):
             yield Notice(
                 "fixings_unused",
                 f"No period fixes on {len(unused)} of the dates in fixings, such as {unused[-1]}, "
@@ -59,104 +63,24 @@ class Translation:
                 ("market", "fixings"),
             )
 
-    def _today(self, needed_for: str) -> datetime.date:
-        if self.today is None:
-            raise InputError(
-                f"{needed_for} cannot be placed in time without market.valuation_date; add it.",
-                code="missing_valuation_date",
-            )
-        return self.today
+    def _tenor(self, tenor: list[float] | Schedule) -> core.Tenor:
+        if isinstance(tenor, Schedule):
+            with within("tenor"):
+                return core.Tenor.from_schedule(tenor.to_core(), self.market)
+        today, fixings = self.market.valuation_date, self.market.fixings
+        if today and tenor[:1] == [0] and today in fixings:
+            return core.Tenor(tenor, fixings={0: fixings[today]})
+        return core.Tenor(tenor)
 
-    def _curve(self, curve: market.Curve, name: str) -> core.Curve:
-        with within(name):
-            for pair in (("times", "dates"), ("discount_factors", "zero_rates")):
-                if sum(getattr(curve, field) is not None for field in pair) != 1:
-                    raise InputError(f"Give exactly one of {' and '.join(pair)}.", code="one_of")
-            times = curve.times or []
-            if curve.dates is not None:
-                with within("dates"):
-                    times = [years_between(self._today("Dates"), date) for date in curve.dates]
-                check_times("dates", times, [str(date) for date in curve.dates])
-            if curve.zero_rates is not None:
-                return core.Curve.from_zero_rates(
-                    times,
-                    curve.zero_rates,
-                    compounding=curve.compounding or "continuous",
-                    interpolation=curve.interpolation,
-                    extrapolate=curve.extrapolate,
-                )
-            if curve.compounding not in (None, "continuous"):
-                raise InputError(
-                    f"compounding is {curve.compounding}, but discount factors do not compound; "
-                    "remove it, or give zero_rates.",
-                    ("compounding",),
-                )
-            return core.Curve.from_discount_factors(
-                times,
-                curve.discount_factors or [],
-                interpolation=curve.interpolation,
-                extrapolate=curve.extrapolate,
-            )
 
-    def _tenor(self, tenor: list[float] | model.Schedule) -> core.Tenor:
-        if isinstance(tenor, list):
-            fixed_today = tenor[:1] == [0] and self.today in self.fixings
-            return core.Tenor(
-                tenor, fixings={0: self.fixings[self._today("")]} if fixed_today else {}
+def _signed_strikes(schemas: Sequence[products.Product], name: str) -> Iterator[Notice]:
+    """One notice, at the first of them."""
+    for index, schema in enumerate(schemas):
+        if isinstance(strike := getattr(schema, "strike", None), SignedBasisPoints):
+            yield Notice(
+                "strike_is_absolute",
+                f"A strike of {strike * 1e4:g}bp is the rate {strike:.2%} itself. For an offset "
+                f'from the forward, write "atm{strike * 1e4:g}bp".',
+                (name, index, "strike"),
             )
-        with within("tenor"):
-            self.schedule = Schedule(ScheduleRules(**dict(tenor)), self._today("A schedule"))
-        return self.schedule.tenor(self.fixings)
-
-    def _time(self, when: float | datetime.date | Term, name: str) -> float:
-        if isinstance(when, float):
-            return when
-        if self.schedule is not None:
-            date = self.schedule.date_of(when, name)
-        elif isinstance(when, Term):
-            raise InputError(
-                f"A term such as {when} counts from a schedule's start, but this tenor is a list "
-                f"of times; give {name} in years from today, or make the tenor a schedule.",
-                (name,),
-            )
-        else:
-            date = when
-        with within(name):
-            time = years_between(self._today("A date"), date)
-        self.tenor.index_of(time, name, str(date) if when == date else f"{when} ({date})")
-        return time
-
-    def _product(self, schema: products.Product) -> Product:
-        given = vars(schema)
-        shared = {name: given[name] for name in ("id", "strike", "notional", "side")}
-        for name in ("expiry", "start", "maturity"):
-            if (when := given.get(name)) is not None:
-                shared[name] = self._time(when, name)
-        if isinstance(schema, products.Swaption):
-            leg = self._fixed_leg(schema, shared["expiry"], shared["maturity"])
-            return core.Swaption(**shared, fixed_leg=leg)
-        return core.Cap(**shared) if isinstance(schema, products.Cap) else core.Caplet(**shared)
-
-    def _fixed_leg(
-        self, schema: products.Swaption, expiry: float, maturity: float
-    ) -> list[tuple[float, float]] | None:
-        period, day_count = schema.fixed_period, schema.fixed_day_count
-        if period is None and day_count is None:
-            return None
-        first, end = swap_span(self.tenor, expiry, maturity)
-        times = self.tenor.times
-        if self.schedule is not None:
-            dates = [*range(first, end, self.schedule.periods_in(period) if period else 1), end]
-            accruals = self.schedule.accruals(dates, day_count)
-            return [(times[i], accrual) for i, accrual in zip(dates[1:], accruals, strict=True)]
-        if day_count is not None or period is None or not period.months:
-            raise InputError(
-                "A tenor that is a list of times has no days to count; make the tenor a schedule, "
-                "or give only a fixed_period in months or years.",
-                ("fixed_period" if day_count is None else "fixed_day_count",),
-            )
-        dates = [first]
-        while dates[-1] < end:
-            payment = min(times[dates[-1]] + period.months / 12, times[end])
-            dates.append(self.tenor.index_of(payment, "fixed_period", f"{period}: {payment:.10g}"))
-        return [(times[b], times[b] - times[a]) for a, b in pairwise(dates)]
+            return

@@ -5,6 +5,7 @@ from service_core.calibration.calibrator import calibrate
 from service_core.calibration.outcome import Calibration
 from service_core.calibration.quotes import Quote
 from service_core.errors import InputError, LevyLiborError
+from service_core.greeks.sensitivities import GreekName as GreekName
 from service_core.market.bootstrap import curve_from_quotes
 from service_core.market.curve import Curve
 from service_core.market.curve_quotes import CurveQuote

@@ -20,9 +20,6 @@ _TIME_OF_DAY = re.compile(
     r"[t ](\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?) ?(z|utc|gmt|[+-]\d\d:?\d\d)?$"
 )
 _MIDNIGHT = re.compile(r"0?0:00(:00([.,]0+)?)?|12:00(:00)? ?am")
-_TERM_PART = re.compile(r"(\d{1,5}) ?(years?|yrs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|d) ?")
-_FREQUENCIES = {"annual": 12, "annually": 12, "yearly": 12, "semiannual": 6, "semiannually": 6}
-_FREQUENCIES |= {"halfyearly": 6, "quarterly": 3, "monthly": 1}
 
 
 def _tidy(value: str) -> str:
@@ -98,18 +95,7 @@ def _order(parts: tuple[str, ...], value: Any) -> tuple[int, int, int]:
 def _term(value: Any) -> Term | None:
     if isinstance(value, Term):
         return value
-    text = _tidy(value) if isinstance(value, str) else ""
-    if months := _FREQUENCIES.get(re.sub(r"[ _\-]", "", text)):
-        return Term(months)
-    if decimal := re.fullmatch(r"(\d{1,3}\.\d+) ?(years?|yrs?|y)", text):
-        count = 12 * float(decimal[1])
-        return Term(int(count)) if count.is_integer() else None
-    parts = _TERM_PART.findall(text)
-    if not parts or _TERM_PART.sub("", text):
-        return None
-    months = sum(int(n) * {"y": 12, "m": 1}.get(unit[0], 0) for n, unit in parts)
-    days = sum(int(n) * {"w": 7, "d": 1}.get(unit[0], 0) for n, unit in parts)
-    return None if months and days else Term(months, days)
+    return Term.parse(value) if isinstance(value, str) else None
 
 
 def _read_term(value: Any) -> Term:
@@ -138,11 +124,19 @@ def _read_when(value: Any) -> float | datetime.date | Term:
     return _read_date_or_term(value) if lettered or looks_like_date(value) else read_number(value)
 
 
+def _read_length(value: Any) -> float | Term:
+    lettered = isinstance(value, str) and re.search(r"[a-df-z/]", value.lower())
+    return _read_term(value) if lettered or isinstance(value, Term) else read_number(value)
+
+
 _TermText = Annotated[str, Field(pattern=r"^\d+[DWMY]$", examples=["6M"])]
 _AS_TEXT = PlainSerializer(lambda value: value if isinstance(value, float) else str(value))
 
 Date = Annotated[datetime.date, BeforeValidator(read_date)]
 TermField = Annotated[Term, PlainValidator(_read_term, json_schema_input_type=_TermText), _AS_TEXT]
+Length = Annotated[
+    float | Term, PlainValidator(_read_length, json_schema_input_type=float | _TermText), _AS_TEXT
+]
 DateOrTerm = Annotated[
     datetime.date | Term,
     PlainValidator(_read_date_or_term, json_schema_input_type=datetime.date | _TermText),

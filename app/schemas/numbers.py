@@ -5,7 +5,7 @@ import re
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, PlainValidator, TypeAdapter, WrapValidator
+from pydantic import BeforeValidator, FailFast, Field, PlainValidator, TypeAdapter, WrapValidator
 
 from app.errors import shown
 from app.schemas.base import problem
@@ -15,6 +15,7 @@ _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d{1,4})?", re.ASCII)
 _UNIT = re.compile(r"(.*?) ?(%|bps?)")
+_OFFSET = re.compile(r"(?:atmf?|at[ _-]?the[ _-]?money)\s*([+-])\s*([\d.,].*)")
 _LONGEST = 100
 
 
@@ -76,9 +77,47 @@ def _read_flag(value: Any) -> bool:
     return value is True or word == "true"
 
 
-def _read_strike(value: Any) -> float | Literal["atm"]:
-    word = re.sub(r"[\s_\-]", "", value.lower()) if isinstance(value, str) else None
-    return "atm" if word in ("atm", "atmf", "atthemoney") else read_rate(value)
+class SignedBasisPoints(float):
+    """A strike such as "-25bp", which could have been meant as an offset from the forward."""
+
+
+def _read_level(value: Any) -> float:
+    """One strike, given outright."""
+    level = read_rate(value)
+    text = "".join(value.lower().replace("−", "-").split()) if isinstance(value, str) else ""
+    if text.startswith("+") and _UNIT.fullmatch(text):
+        raise problem(
+            "ambiguous_number",
+            f'{shown(value)} could be a strike or an offset from the forward. Write "atm{text}" '
+            f'for the offset, or "{text[1:]}" for the strike.',
+        )
+    return SignedBasisPoints(level) if text.startswith("-") and "bp" in text else level
+
+
+def _read_strike(value: Any) -> float | str | list[float]:
+    if isinstance(value, list):
+        return _LEVELS.validate_python(value)
+    text = value.lower().replace("−", "-") if isinstance(value, str) else ""
+    if len(text) > _LONGEST:
+        return read_rate(value)
+    if re.sub(r"[\s_\-]", "", text) in ("atm", "atmf", "atthemoney"):
+        return "atm"
+    if not text.lstrip().startswith("at"):
+        return _read_level(value)
+    found = _OFFSET.fullmatch(text.strip())
+    if not found:
+        message = f'{shown(value)} is no strike; give a number, "atm", or such as "atm+50bp".'
+        raise problem("float_parsing", message)
+    size = Decimal(repr(read_rate(found[2])))
+    return (
+        f"atm{found[1]}{size.scaleb(4):f}bp"
+        if _UNIT.fullmatch(found[2])
+        else f"atm{found[1]}{size}"
+    )
+
+
+def _read_notional(value: Any) -> float | list[float]:
+    return _AMOUNTS.validate_python(value) if isinstance(value, list) else read_number(value)
 
 
 def _read_label(value: Any) -> str | int:
@@ -93,14 +132,24 @@ Number = Annotated[float, BeforeValidator(lambda value: read_number(value))]
 Rate = Annotated[float, BeforeValidator(read_rate)]
 Whole = Annotated[int, BeforeValidator(_read_whole)]
 Flag = Annotated[bool, BeforeValidator(_read_flag)]
+_OffsetText = Annotated[str, Field(pattern=r"^atm[+-]\d+bp$", examples=["atm+50bp"])]
 Strike = Annotated[
-    float | Literal["atm"],
-    PlainValidator(_read_strike, json_schema_input_type=float | Literal["atm"]),
+    float | str | list[float],
+    PlainValidator(
+        _read_strike, json_schema_input_type=float | Literal["atm"] | _OffsetText | list[float]
+    ),
+]
+Notional = Annotated[
+    float | list[float], PlainValidator(_read_notional, json_schema_input_type=float | list[float])
 ]
 Label = Annotated[str | int, PlainValidator(_read_label, json_schema_input_type=str | int)]
 
 _TEXT = TypeAdapter(str)
 _RATES = TypeAdapter(list[Rate])
+_AMOUNTS: TypeAdapter[list[float]] = TypeAdapter(Annotated[list[Number], FailFast()])
+_LEVELS: TypeAdapter[list[float]] = TypeAdapter(
+    Annotated[list[Annotated[float, PlainValidator(_read_level)]], FailFast()]
+)
 RateOrRates = Annotated[
     float | list[float],
     WrapValidator(lambda v, _: _RATES.validate_python(v) if isinstance(v, list) else read_rate(v)),

@@ -1,97 +1,187 @@
-"""Products, and quotes on them."""
+"""Products. Each schema has the fields of the core class that it names."""
 
-from typing import Annotated, Literal
+from dataclasses import fields
+from importlib import import_module
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+import service_core as core
 from app.schemas.base import Request, by_type, spelled
-from app.schemas.dates import TermField, When
-from app.schemas.model import Name
-from app.schemas.numbers import Label, Number, Rate, Strike
+from app.schemas.dates import Length, TermField, When
+from app.schemas.numbers import Label, Notional, Number, Rate, Strike, Whole, read_number
+from app.schemas.schedule import Conventions, Name
+from service_core.errors import within
+from service_core.products import product
 
-_CapSide = Literal["cap", "floor"]
-_SwapSide = Literal["payer", "receiver"]
+_CapSide = Literal["cap", "floor", "straddle"]
+_SwapSide = Literal["payer", "receiver", "straddle"]
+_OneSide = Literal["payer", "receiver"]
+_SWAP_SIDES = {"pay": "payer", "receive": "receiver", "rec": "receiver"}
 CapSide = Annotated[_CapSide, spelled(_CapSide, caplet="cap", floorlet="floor")]
-SwapSide = Annotated[_SwapSide, spelled(_SwapSide, pay="payer", receive="receiver", rec="receiver")]
+SwapSide = Annotated[_SwapSide, spelled(_SwapSide, **_SWAP_SIDES)]
+DayCount = Annotated[Name, Field(examples=["30E/360"])]
+
+
+def _read_formula(value: Any) -> Any:
+    return repr(read_number(value)) if isinstance(value, int | float) else value
+
+
+Formula = Annotated[str, BeforeValidator(_read_formula, json_schema_input_type=str | float)]
 
 
 class Product(Request):
+    core_class: ClassVar[Any]
+
     id: Label | None = None
     """Any label of yours; it is echoed."""
+    schedule: Conventions | None = None
+    """The conventions in which it differs from the tenor, such as its own `period`."""
+
+    def to_core(self) -> product.Product:
+        given = vars(self)
+        arguments = {f.name: given[f.name] for f in fields(self.core_class) if f.name in given}
+        if self.schedule is not None:
+            with within("schedule"):
+                arguments["schedule"] = self.schedule.to_core()
+        made: product.Product = self.core_class(**arguments | self._converted())
+        return made
+
+    def _converted(self) -> dict[str, Any]:
+        """The fields that the core takes in another form."""
+        return {}
+
+
+class Option(Product):
     strike: Strike
-    """A decimal, or "atm" for today's forward."""
-    notional: Number = 1.0
-    """Multiplies the values. Negative for a short position."""
+    """A decimal, "atm" for today's forward, an offset such as "atm+50bp", or a list with one
+    decimal for each period of a cap, or fixed period of a swap."""
+    notional: Notional = 1.0
+    """Multiplies the values; negative for a short position. Or a list, as for `strike`."""
 
 
-class Caplet(Product):
+class Caplet(Option):
     """An option on one period's rate."""
 
+    core_class = core.Caplet
+    type: Literal["caplet"] = "caplet"
+    """The kind of product; needed in a list of several kinds."""
     expiry: When
-    """The start of its period: a time, a date or a term on the tenor."""
+    """The start of its period: a time, a date, or a term from the tenor's start."""
     side: CapSide = "cap"
-    """A caplet or a floorlet."""
+    """A caplet, a floorlet, or both."""
 
 
-class Cap(Product):
-    """A strip of caplets or floorlets at one strike."""
+class Cap(Option):
+    """A strip of caplets or floorlets."""
 
+    core_class = core.Cap
+    type: Literal["cap"] = "cap"
+    """The kind of product; needed in a list of several kinds."""
     start: When | None = None
-    """The start of its first period. Default: the first period that has not fixed."""
-    maturity: When
-    """The end of its last period: a time, a date or a term on the tenor."""
+    """The start of its first period. Default: that of a new cap, which leaves out a term rate
+    from the spot date. A seasoned cap must give it."""
+    maturity: When | None = None
+    """The end of its last period: a time, a date, or a term from the tenor's start. Required,
+    unless its schedule gives `dates`."""
     side: CapSide = "cap"
-    """A cap or a floor."""
+    """A cap, a floor, or both."""
 
 
-class Swaption(Product):
+class SwapOption(Option):
+    expiry: When | None = None
+    """The start of the swap; a term counts from the tenor's start. Give this or `exercise`."""
+    exercise: When | None = None
+    """The day of the decision; a term counts from today. Alone, it makes the swap start at spot
+    from that day. Default: when the swap's first rate fixes."""
+    maturity: When | None = None
+    """The end of the swap. A term counts from the tenor's start, not from the expiry."""
+    length: Length | None = None
+    """The swap's length, such as 5Y, instead of `maturity`."""
+    fixed_period: TermField | None = None
+    """The length of a fixed period, such as 1Y. Default: the index's, or the floating leg's."""
+    fixed_day_count: DayCount | None = None
+    """How the fixed leg accrues, such as 30E/360. Default: the index's, or the floating leg's."""
+
+
+class Swaption(SwapOption):
     """A European option on a swap, physically settled."""
 
-    expiry: When
-    """The start of the swap. The option is exercised when that period's rate fixes."""
-    maturity: When
-    """The end of the swap. A term counts from the schedule's start, not from the expiry."""
+    core_class = core.Swaption
+    type: Literal["swaption"] = "swaption"
+    """The kind of product; needed in a list of several kinds."""
     side: SwapSide = "payer"
+    """Whether the holder pays or receives the fixed rate. A straddle is one option of each."""
+
+
+class Bermudan(SwapOption):
+    """The right to enter, once, what is left of a swap."""
+
+    core_class = core.Bermudan
+    type: Literal["bermudan"] = "bermudan"
+    """The kind of product; needed in a list of several kinds."""
+    side: Annotated[_OneSide, spelled(_OneSide, **_SWAP_SIDES)] = "payer"
     """Whether the holder pays or receives the fixed rate."""
+    exercises: list[When] | None = None
+    """The starts of the swaps that may be entered, all ending at the maturity. Default: the start
+    of every fixed period."""
+    notice_days: Whole = 0
+    """Business days by which each decision comes before the fixing of its swap's first rate."""
+
+
+class State(Request):
+    """A number that carries from period to period."""
+
+    start: Rate
+    """The value that the first unpaid period sees."""
+    next: Formula
+    """Its next value, from the old state. The formula may also use `receive` and `pay`."""
+
+
+class Structured(Product):
+    """A swap that pays `notional × accrual × (receive - pay)` at the end of each period.
+
+    A formula has numbers, `+ - * /`, brackets, `min`, `max`, and `< <= > >=` (worth 1 or 0). It
+    knows `rate`, `accrual`, the state, and `cms(years)`.
+    """
+
+    core_class = core.Structured
+    type: Literal["structured"] = "structured"
+    """The kind of product; needed in a list of several kinds."""
+    notional: Number = 1.0
+    """Multiplies the values. Negative for the other side of the trade."""
+    start: When | None = None
+    """The start of its first period. Default: the tenor's start."""
+    maturity: When | None = None
+    """The end of its last period. Required, unless its schedule gives `dates`."""
+    receive: Formula = "0"
+    """The rate that the holder receives."""
+    pay: Formula = "0"
+    """The rate that the holder pays."""
+    state: dict[str, State] = {}
+    """Named numbers that the formulas may use."""
+    stop: Formula | None = None
+    """A formula on the new state. Once it is true, no later period pays."""
+    exercises: list[When] | None = None
+    """Starts of periods. When such a period's rate fixes, or a compounded one starts, the holder
+    may cancel it and all later ones."""
     fixed_period: TermField | None = None
-    """The length of a fixed period, such as 1Y. Default: the tenor's."""
-    fixed_day_count: Annotated[Name, Field(examples=["30E/360"])] | None = None
-    """How the fixed leg accrues, such as 30E/360. Default: the tenor's."""
+    """The fixed period of the swaps behind `cms`. Default: the product's own periods."""
+    fixed_day_count: DayCount | None = None
+    """How their fixed leg accrues. Default: the index's with a `fixed_period`, or the coupons'."""
+
+    def _converted(self) -> dict[str, Any]:
+        return {"state": {name: dict(state) for name, state in self.state.items()}}
 
 
-class Quoted(Request):
-    normal_vol: Rate | None = None
-    """Bachelier volatility, as a decimal: 0.0060 is 60 bp a year. Flat, for a cap."""
-    black_vol: Rate | None = None
-    """Black volatility at the quote's own shift. Flat, for a cap."""
-    premium: Rate | None = None
-    """Today's price, for the notional."""
-    shift: Rate = 0.0
-    """The shift of `black_vol`."""
-    weight: Number = 1.0
-    """Multiplies the squared error. At 0 the quote is repriced but not fitted."""
+_European = Caplet | Cap | Swaption
+_AnyProduct = _European | Bermudan | Structured
+European = Annotated[_European, Field(discriminator="type"), by_type(_European)]
+AnyProduct = Annotated[_AnyProduct, Field(discriminator="type"), by_type(_AnyProduct)]
 
 
-class CapletQuote(Quoted, Caplet):
-    """A caplet with exactly one of `normal_vol`, `black_vol` and `premium`."""
-
-    type: Literal["caplet"]
-    """The kind of product."""
-
-
-class CapQuote(Quoted, Cap):
-    """A cap with exactly one of `normal_vol`, `black_vol` and `premium`."""
-
-    type: Literal["cap"]
-    """The kind of product."""
-
-
-class SwaptionQuote(Quoted, Swaption):
-    """A swaption with exactly one of `normal_vol`, `black_vol` and `premium`."""
-
-    type: Literal["swaption"]
-    """The kind of product."""
-
-
-_Quote = CapletQuote | CapQuote | SwaptionQuote
-Quote = Annotated[_Quote, Field(discriminator="type"), by_type(_Quote)]
+def __getattr__(name: str) -> Any:
+    """The quotes were once defined here. They build on this module, so they load on demand."""
+    if name in ("Quoted", "CapletQuote", "CapQuote", "SwaptionQuote", "Quote"):
+        return getattr(import_module("app.schemas.calibration"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

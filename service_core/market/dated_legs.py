@@ -27,8 +27,10 @@ class DatedLegs(Legs):
         self._roller, self._date = Roller(rules), dated.valuation_date
         self._spot = self._roller.spot(self._date).date
         given = schedule.dates if schedule else None
-        follows_tenor = not (schedule and schedule.stated()) and not dated.schedule.index
-        grid: Sequence[Point] = today.tenor.points if follows_tenor or not rules.period else ()
+        stated = schedule.stated() if schedule else {}
+        keeps_dates = bool(dated.schedule.dates) and not {"period", "index"} & set(stated)
+        follows_tenor = not dated.schedule.index and (keeps_dates or not stated)
+        grid: Sequence[Point] = today.tenor.points if follows_tenor else ()
         if given:
             grid = [self._point(self._roller.outright(as_date(date))) for date in given]
         super().__init__(today, grid, rules.period, self._origin(dated))

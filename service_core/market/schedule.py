@@ -26,7 +26,7 @@ RollDay = Literal["imm", "none"]
 MOST_PERIODS = 5000
 _MOST_DAYS = 30
 _OF_COMPOUNDING = ("lookback_days", "observation_shift", "lockout_days")
-_OF_ROLLING = ("start", "end", "period", "stub", "roll_day", "end_of_month")
+_OF_ROLLING = ("start", "end", "stub", "roll_day", "end_of_month")
 _NOT_INHERITED = ("start", "end", "dates")
 
 
@@ -36,7 +36,8 @@ class Schedule:
 
     What is left out comes from the tenor, and then from the `index`. Only a tenor has a `start`
     (a date, or a term from the spot date, which is the default) and an `end` (a date, or a term
-    from the start). `dates` gives the periods' dates outright.
+    from the start). `dates` gives the periods' dates outright; a `period` beside it is for the
+    products, and the swaps behind `cms`, that are not on those dates.
     """
 
     index: str | None = None
@@ -68,7 +69,7 @@ class Schedule:
             )
         if self.dates is not None:
             for name in _OF_ROLLING:
-                if getattr(self, name):
+                if getattr(self, name) and (name, self.end) != ("end", self.dates[-1]):
                     raise InputError(
                         f"dates gives the periods outright, so {name} has no use; remove one.",
                         (name,),
