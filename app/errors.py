@@ -5,11 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticCustomError
 
 from service_core.errors import InputError, LevyLiborError, Location
 
-_MOST_PROBLEMS = 50
+MOST_PROBLEMS = 50
+# A key or a value of the caller's may be as long as the body.
+_LONGEST_KEY, _LONGEST_MESSAGE, _LONGEST_VALUE = 200, 2000, 60
+_ENCODER = json.JSONEncoder(default=str)
 _RETRY = {"Retry-After": "1"}
 _EXPECTED = {
     "list_type": "a list",
@@ -42,7 +45,7 @@ class Refusal(LevyLiborError):
         loc: Location = (),
         headers: Mapping[str, str] | None = None,
     ) -> "Refusal":
-        return cls(status, [{"loc": list(loc), "msg": message, "type": kind}], headers)
+        return cls(status, [_entry(kind, message, loc)], headers)
 
     def body(self) -> bytes:
         # Escaped to ASCII, so that even a caller's broken Unicode can be sent back.
@@ -69,17 +72,28 @@ def refusal_for(error: BaseException) -> Refusal | None:
     if isinstance(error, InputError):
         return Refusal.single(422, error.code, error.message, ("body", *error.loc))
     if isinstance(error, ValidationError):
-        return Refusal(422, [_problem(e) for e in error.errors()[:_MOST_PROBLEMS]])
+        found = error.errors()[:MOST_PROBLEMS]
+        return Refusal(422, [_entry(e["type"], explain(e), ("body", *e["loc"])) for e in found])
     return None
 
 
 def shown(value: object) -> str:
     """A caller's value as JSON, cut short enough for a message."""
-    text = json.dumps(value, default=str)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    text = ""
+    for piece in _ENCODER.iterencode(value[:_LONGEST_VALUE] if isinstance(value, str) else value):
+        text += piece
+        if len(text) > _LONGEST_VALUE:
+            break
+    return _cut(text, _LONGEST_VALUE)
 
 
-def _problem(error: ErrorDetails) -> dict[str, Any]:
+def problem(kind: str, message: str) -> PydanticCustomError:
+    # The message goes in as a value, so braces in a caller's text are never read as a template.
+    return PydanticCustomError(kind, "{message}", {"message": message})
+
+
+def explain(error: ErrorDetails) -> str:
+    """Pydantic's own messages lack the value and the remedy."""
     kind, message = error["type"], error["msg"]
     if kind == "missing":
         message = f"{error['loc'][-1]} is required; add it."
@@ -87,4 +101,13 @@ def _problem(error: ErrorDetails) -> dict[str, Any]:
         message = f"{shown(error['input'])} is not {_EXPECTED[kind]}; give {_EXPECTED[kind]} here."
     elif "url" in error:
         message = f"{message}, but it is {shown(error['input'])}; correct it."
-    return {"loc": ["body", *error["loc"]], "msg": message, "type": kind}
+    return message
+
+
+def _entry(kind: str, message: str, loc: Location) -> dict[str, Any]:
+    path = [_cut(part, _LONGEST_KEY) if isinstance(part, str) else part for part in loc]
+    return {"loc": path, "msg": _cut(message, _LONGEST_MESSAGE), "type": kind}
+
+
+def _cut(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."

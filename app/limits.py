@@ -2,76 +2,137 @@
 
 import bisect
 from collections.abc import Sequence
+from dataclasses import dataclass
 
+from app.memory import reserve
 from app.schemas.requests import ModelRequest
-from app.settings import ENV_PREFIX, Settings
+from app.settings import Settings
 from service_core import Cap, InputError, Tenor
+from service_core.errors import Location
 from service_core.pricing.pricer import Workload
 from service_core.pricing.settings import FEWEST_PATHS
 from service_core.products.instruments import Product
 
-_REMEDIES = {
-    "rates": "use a shorter or coarser tenor",
-    "factors": "use fewer",
-    "pillars": "thin the curve",
-    "breaks": "use fewer",
-    "products": "split the request",
-    "quotes": "fit to fewer",
-    "caplets": "split the request",
-    "quoted_caplets": "fit to fewer caps",
-    "results": "ask for the Greeks of fewer products at a time",
-    "parameters": "use fewer factors, breaks or rates",
-    "steps": "raise max_step",
-    "paths": "use fewer, or set target_std_error",
-}
+# What the server holds of a plan, for each live rate of each step and factor.
+_RATE_STEP_BYTES = 100
 
 
-class Limits:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+@dataclass
+class Limit:
+    """`bytes_each` is what one of the things costs the server, apart from the reply's JSON."""
 
-    def check(self, what: str, count: int, *loc: str | int) -> None:
-        limit = getattr(self.settings, f"max_{what}")
-        if count > limit:
+    most: int
+    setting: str
+    things: str
+    remedy: str
+    bytes_each: int = 0
+    total: int = 0
+
+    def check(self, count: int, *loc: str | int) -> None:
+        if count > self.most:
             raise InputError(
-                f"The request has {count} {what.replace('_', ' ')}, over the limit of {limit}; "
-                f"{_REMEDIES[what]}, or have {ENV_PREFIX}MAX_{what.upper()} raised.",
+                f"The request has {count} {self.things}, over the limit of {self.most}; "
+                f"{self.remedy}, or have {self.setting} raised.",
                 loc,
                 "over_limit",
             )
 
+    def add(self, count: int, *loc: str | int) -> None:
+        """Count things that are about to be built, and wait until there is memory for them."""
+        self.total += count
+        self.check(self.total, *loc)
+        reserve(count * self.bytes_each)
+
+
+class Limits:
+    """The limits of one request, with what it has used of each."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = s = settings
+        split = "split the request"
+        self.values = Limit(s.max_values, "LEVY_LIBOR_MAX_VALUES", "JSON values or more", split)
+        self.entries = Limit(s.max_entries, "LEVY_LIBOR_MAX_ENTRIES", "entries here", "use fewer")
+        self.rates = Limit(
+            s.max_rates, "LEVY_LIBOR_MAX_RATES", "rates", "use a shorter or coarser tenor"
+        )
+        self.factors = Limit(s.max_factors, "LEVY_LIBOR_MAX_FACTORS", "factors", "use fewer")
+        self.pillars = Limit(s.max_pillars, "LEVY_LIBOR_MAX_PILLARS", "pillars", "thin the curve")
+        self.breaks = Limit(s.max_breaks, "LEVY_LIBOR_MAX_BREAKS", "breaks", "use fewer")
+        self.products = Limit(s.max_products, "LEVY_LIBOR_MAX_PRODUCTS", "products", split, 5000)
+        self.caplets = Limit(s.max_caplets, "LEVY_LIBOR_MAX_CAPLETS", "caplets", split, 4000)
+        self.payments = Limit(
+            s.max_payments, "LEVY_LIBOR_MAX_PAYMENTS", "fixed payments or more", split, 500
+        )
+        self.results = Limit(
+            s.max_results,
+            "LEVY_LIBOR_MAX_RESULTS",
+            "results",
+            "ask for the Greeks of fewer products at a time",
+            400,
+        )
+        self.quotes = Limit(s.max_quotes, "LEVY_LIBOR_MAX_QUOTES", "quotes", "fit to fewer", 20_000)
+        self.quoted_caplets = Limit(
+            s.max_quoted_caplets,
+            "LEVY_LIBOR_MAX_QUOTED_CAPLETS",
+            "quoted caplets",
+            "fit to fewer caps",
+            4000,
+        )
+        self.parameters = Limit(
+            s.max_parameters,
+            "LEVY_LIBOR_MAX_PARAMETERS",
+            "parameters",
+            "use fewer factors, breaks or rates",
+        )
+        self.steps = Limit(s.max_steps, "LEVY_LIBOR_MAX_STEPS", "steps", "raise max_step")
+        self.paths = Limit(
+            s.max_paths, "LEVY_LIBOR_MAX_PATHS", "paths", "use fewer, or set target_std_error"
+        )
+
+    def check_length(self, length: int, loc: Location) -> None:
+        """Any list or object of the JSON, before its entries cost anything to validate."""
+        match loc:
+            case ("products",):
+                self.products.check(length, *loc)
+            case ("quotes",):
+                self.quotes.check(length, *loc)
+            case ("market", "discount_curve" | "forward_curve", _):
+                self.pillars.check(length, *loc[:2])
+            case ("model", "factors"):
+                self.factors.check(length, *loc)
+            case ("model", "factors", _, _, "drivers"):
+                self.breaks.check(length - 1, "model", "factors")
+            case _:
+                self.entries.check(length, *loc)
+
     def check_sizes(self, request: ModelRequest) -> None:
-        """What can be counted before anything is built."""
-        factors = request.model.factors
-        self.check("factors", len(factors), "model", "factors")
-        parts = [part for factor in factors for part in (factor.driver, factor.volatility)]
-        self.check("breaks", sum(len(getattr(p, "breaks", ())) for p in parts), "model", "factors")
-        for name in ("discount_curve", "forward_curve"):
-            if curve := getattr(request.market, name):
-                self.check("pillars", len(curve.times or curve.dates or ()), "market", name)
+        """What else can be counted before anything is built."""
+        parts = [part for f in request.model.factors for part in (f.driver, f.volatility)]
+        self.breaks.check(sum(len(getattr(p, "breaks", ())) for p in parts), "model", "factors")
         if isinstance(request.model.tenor, list):
-            self.check("rates", len(request.model.tenor) - 1, "model", "tenor")
-        self.check("paths", request.simulation.paths or 0, "simulation", "paths")
+            self.rates.check(len(request.model.tenor) - 1, "model", "tenor")
+        self.paths.check(request.simulation.paths or 0, "simulation", "paths")
 
     def affordable_paths(self, workload: Workload, runs: int, open_ended: bool) -> int:
         """The most paths that `runs` simulations may take; an error if more were asked for.
 
         A request that is `open_ended` has a target and no count of its own.
         """
-        self.check("steps", workload.steps, "simulation", "max_step")
+        self.steps.check(workload.steps, "simulation", "max_step")
         per_path = runs * (workload.rate_steps + workload.payoffs)
         most = min(int(self.settings.max_work // per_path), self.settings.max_paths)
         wanted = FEWEST_PATHS if open_ended else workload.paths
         if wanted > most:
-            self.check("paths", wanted, "simulation", "paths")
+            self.paths.check(wanted, "simulation", "paths")
             raise InputError(
                 f"The work is {wanted * per_path:.3g} units ({wanted} paths × {per_path} "
                 "rate-steps and payoffs over all schemes and bumps), over the limit of "
                 f"{self.settings.max_work:.3g}. Use at most {most} paths, or fewer schemes, steps "
-                f"or Greeks, or have {ENV_PREFIX}MAX_WORK raised.",
+                "or Greeks, or have LEVY_LIBOR_MAX_WORK raised.",
                 ("simulation", "paths"),
                 "over_limit",
             )
+        reserve(workload.rate_steps * _RATE_STEP_BYTES)
         return most
 
 

@@ -23,6 +23,7 @@ _STREAMS = (
 )
 _ERRORS = {
     401: "No valid API key, on a service that has keys.",
+    408: "The body came too slowly.",
     413: "The body is too large.",
     415: "The body is not JSON.",
     422: "Invalid, outside the model, or over a limit.",

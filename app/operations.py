@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pydantic_core import to_json
-
 import service_core as core
 from app.limits import Limits, count_caplets
 from app.present import Document, calibration_reply, pricing_reply
@@ -13,6 +11,7 @@ from app.reading import read_document
 from app.schemas import products, replies, requests
 from app.settings import Settings
 from app.translate import Translation
+from app.writing import write_document
 from service_core.calibration.calibrator import MOST_PRICINGS, Calibrator
 from service_core.errors import within
 from service_core.execution import Executor, OnProgress
@@ -34,11 +33,11 @@ class Operation:
 
     def accept(self, body: bytes, settings: Settings) -> Callable[[Executor, OnProgress], bytes]:
         """Check a request in full, and return the work that gives its reply as JSON."""
-        request = self.request.model_validate(read_document(body, settings.max_nesting))
         limits = Limits(settings)
+        request = self.request.model_validate(read_document(body, limits))
         limits.check_sizes(request)
         work = self.plan(request, limits)
-        return lambda executor, on_progress: to_json(work(executor, on_progress))
+        return lambda executor, on_progress: write_document(work(executor, on_progress))
 
 
 def _within_budget(pricer: Pricer, runs: int, limits: Limits) -> core.Simulation:
@@ -50,11 +49,11 @@ def _within_budget(pricer: Pricer, runs: int, limits: Limits) -> core.Simulation
 
 
 def _plan_pricing(request: requests.PricingRequest, limits: Limits) -> Work:
-    limits.check("products", len(request.products), "products")
+    limits.products.add(len(request.products), "products")
     translation = Translation(request, limits)
     model, book = translation.model, translation.book(request.products, "products")
-    limits.check("caplets", count_caplets(book, model.tenor), "products")
-    limits.check("results", len(book) * len(bumps_for(model, request.greeks)), "greeks")
+    limits.caplets.add(count_caplets(book, model.tenor), "products")
+    limits.results.add(len(book) * len(bumps_for(model, request.greeks)), "greeks")
     pricer = Pricer(model, book, core.Simulation(**dict(request.simulation)))
     runs = len(pricer.simulation.schemes) + len(simulated_bumps(pricer, request.greeks))
     pricer.simulation = _within_budget(pricer, runs, limits)
@@ -67,10 +66,10 @@ def _plan_pricing(request: requests.PricingRequest, limits: Limits) -> Work:
 
 
 def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> Work:
-    limits.check("quotes", len(request.quotes), "quotes")
+    limits.quotes.add(len(request.quotes), "quotes")
     translation = Translation(request, limits)
     model, book = translation.model, translation.book(request.quotes, "quotes")
-    limits.check("quoted_caplets", count_caplets(book, model.tenor), "quotes")
+    limits.quoted_caplets.add(count_caplets(book, model.tenor), "quotes")
     quotes = []
     for index, (schema, product) in enumerate(zip(request.quotes, book, strict=True)):
         with within("quotes", index):
@@ -78,7 +77,7 @@ def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> W
             quotes.append(core.Quote(product, **values))
     simulation = core.Simulation(**dict(request.simulation))
     calibrator = Calibrator(model, quotes, request.fit, simulation, request.tolerance)
-    limits.check("parameters", calibrator.parameter_count, "model", "factors")
+    limits.parameters.check(calibrator.parameter_count, "model", "factors")
     calibrator.simulation = _within_budget(calibrator.pricer(model), MOST_PRICINGS, limits)
 
     def work(executor: Executor, on_progress: OnProgress) -> Document:

@@ -1,11 +1,20 @@
 """From the bytes of a request to a JSON document: the one place where input is decoded."""
 
 import json
+import re
 from collections import Counter
 from typing import Any
 
 from app.errors import shown
+from app.limits import Limits
+from app.memory import reserve
 from service_core.errors import InputError, Location
+
+# The cost of a body once it is parsed and validated: for each byte, comma, list and object.
+_TEXT_BYTES, _VALUE_BYTES, _LIST_BYTES, _OBJECT_BYTES = 5, 80, 200, 1000
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.S)
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
+_LONG_INTEGER = 100
 
 
 class _Repeated(dict[str, Any]):
@@ -14,20 +23,47 @@ class _Repeated(dict[str, Any]):
     key: str
 
 
-def read_document(body: bytes, max_nesting: int) -> Any:
+def read_document(body: bytes, limits: Limits) -> Any:
+    """A document whose depth, count of values and lists are all within their limits."""
+    lists, objects = body.count(b"["), body.count(b"{")
+    most = limits.values.most
+    reserve(
+        _TEXT_BYTES * len(body)
+        + _VALUE_BYTES * min(body.count(b","), most)
+        + _LIST_BYTES * min(lists, most)
+        + _OBJECT_BYTES * min(objects, most)
+    )
+    text = _decode(body)
+    # Lists and objects cost too much to build first and count later. Some may be only text.
+    if lists + objects > most:
+        bare = _STRING.sub("", text)
+        limits.values.check(bare.count("[") + bare.count("{"))
+    document = _parse(text, limits.settings.max_nesting)
+    _check(document, (), limits)
+    return document
+
+
+def _decode(body: bytes) -> str:
     """UTF-8, UTF-16 and UTF-32 are told apart by their first bytes, with or without a mark."""
     try:
-        text = body.decode(json.detect_encoding(body))
+        return body.decode(json.detect_encoding(body))
     except UnicodeDecodeError as error:
         raise InputError(
             f"Byte {error.start} is not valid {error.encoding.upper()}; the text may be in a "
             "Windows code page. Save it as UTF-8.",
             code="json_invalid",
         ) from None
+
+
+def _parse(text: str, max_nesting: int) -> Any:
     if not text.strip():
         raise InputError("The body is empty; send the request as JSON.", code="json_invalid")
+    # A hook for each integer makes parsing several times slower, so it is set only at need.
+    has_long_digits = b"0" * _LONG_INTEGER in text.encode().translate(_DIGITS_TO_ZERO)
     try:
-        document = json.loads(text, object_pairs_hook=_object, parse_int=_integer)
+        return json.loads(
+            text, object_pairs_hook=_object, parse_int=_integer if has_long_digits else None
+        )
     except json.JSONDecodeError as error:
         near = shown(text[max(error.pos - 20, 0) : error.pos + 20])
         raise InputError(
@@ -38,13 +74,11 @@ def read_document(body: bytes, max_nesting: int) -> Any:
         ) from None
     except RecursionError:
         raise _too_deep((), max_nesting) from None
-    _check(document, (), max_nesting)
-    return document
 
 
 def _integer(digits: str) -> int | float:
     # Python refuses to read very long integers. As floats they are refused by name, later.
-    return int(digits) if len(digits) < 100 else float(digits)
+    return int(digits) if len(digits) < _LONG_INTEGER else float(digits)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -56,11 +90,15 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return repeated
 
 
-def _check(value: Any, loc: Location, max_nesting: int) -> None:
+def _check(value: Any, loc: Location, limits: Limits) -> None:
     if not isinstance(value, dict | list):
         return
-    if len(loc) >= max_nesting:
-        raise _too_deep(loc, max_nesting)
+    if len(loc) >= limits.settings.max_nesting:
+        raise _too_deep(loc, limits.settings.max_nesting)
+    if not value:
+        return
+    limits.check_length(len(value), loc)
+    limits.values.add(len(value), *loc)
     if isinstance(value, _Repeated):
         raise InputError(
             f"The key {shown(value.key)} is given more than once; keep the one that is meant.",
@@ -69,7 +107,7 @@ def _check(value: Any, loc: Location, max_nesting: int) -> None:
         )
     for key, item in value.items() if isinstance(value, dict) else enumerate(value):
         if isinstance(item, dict | list):
-            _check(item, (*loc, key), max_nesting)
+            _check(item, (*loc, key), limits)
 
 
 def _too_deep(loc: Location, max_nesting: int) -> InputError:

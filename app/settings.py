@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,17 +12,36 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 ENV_PREFIX = "LEVY_LIBOR_"
 
 
-def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
+def usable_cores(
+    cgroup: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> int:
     """`os.cpu_count` knows neither the process's affinity nor a container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        try:
-            quota, period = map(int, " ".join((cgroup / f).read_text() for f in files).split())
-        except (OSError, ValueError):
-            continue
-        if quota > 0:
-            return min(cores or 1, math.ceil(quota / period))
-    return cores or 1
+    return min([cores or 1, *_quotas(cgroup, membership)])
+
+
+def _quotas(cgroup: Path, membership: Path) -> Iterator[int]:
+    """In cores: of the process's own group and each above it, in both versions of cgroups."""
+    try:
+        lines = membership.read_text().splitlines()
+    except OSError:
+        lines = []
+    groups = {
+        c: path for _, names, path in (n.split(":", 2) for n in lines) for c in names.split(",")
+    }
+    for controller, files in (
+        ("", ["cpu.max"]),
+        ("cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]),
+    ):
+        own = Path(groups.get(controller, "").lstrip("/"))
+        for group in (own, *own.parents):
+            try:
+                text = " ".join((cgroup / controller / group / f).read_text() for f in files)
+                quota, period = map(int, text.split())
+            except (OSError, ValueError):
+                continue
+            if quota > 0:
+                yield math.ceil(quota / period)
 
 
 def _split_keys(value: Any) -> Any:
@@ -39,6 +59,7 @@ class Settings(BaseSettings):
     workers: int = Field(default_factory=usable_cores, ge=1, le=512)
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split_keys)] = ()
     timeout: float = Field(default=300.0, gt=0, le=86400)
+    stall_timeout: float = Field(default=30.0, gt=0, le=86400)
     dask_scheduler: str | None = None
     log_level: Annotated[
         Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(str.upper)
@@ -46,7 +67,11 @@ class Settings(BaseSettings):
 
     max_queue: PositiveInt = 64
     max_body_bytes: PositiveInt = 8 << 20
+    max_upload_bytes: PositiveInt = 128 << 20
+    max_shared_bytes: PositiveInt = 384 << 20
     max_nesting: PositiveInt = 16
+    max_values: PositiveInt = 1_000_000
+    max_entries: PositiveInt = 20_000
     max_rates: PositiveInt = 400
     max_factors: PositiveInt = 10
     max_pillars: PositiveInt = 20_000
@@ -54,6 +79,7 @@ class Settings(BaseSettings):
     max_products: PositiveInt = 20_000
     max_results: PositiveInt = 1_000_000
     max_caplets: PositiveInt = 100_000
+    max_payments: PositiveInt = 1_000_000
     max_quotes: PositiveInt = 2_000
     max_quoted_caplets: PositiveInt = 20_000
     max_parameters: PositiveInt = 1_500

@@ -19,6 +19,7 @@ class Translation:
     """The core model of a request, and the reader of products on its tenor."""
 
     def __init__(self, request: ModelRequest, limits: Limits) -> None:
+        self._limits = limits
         self.today = request.market.valuation_date
         self.fixings = request.market.fixings or {}
         self.schedule: Schedule | None = None
@@ -33,7 +34,7 @@ class Translation:
             )
         with within("model"):
             self.tenor = self._tenor(request.model.tenor)
-        limits.check("rates", self.tenor.rates, "model", "tenor")
+        limits.rates.check(self.tenor.rates, "model", "tenor")
         factors = []
         for index, factor in enumerate(request.model.factors):
             with within("model", "factors", index):
@@ -45,6 +46,7 @@ class Translation:
         for index, schema in enumerate(schemas):
             with within(name, index):
                 translated.append(self._product(schema))
+            self._limits.payments.add(len(getattr(translated[-1], "fixed_leg", None) or ()), name)
         return translated
 
     def notices(self) -> Iterator[Notice]:

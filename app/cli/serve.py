@@ -8,15 +8,14 @@ import sys
 import uvicorn
 
 from app.http.application import create_app
+from app.http.connections import impatient_protocol
 from app.http.logs import configure_logging, warn_if_exposed
-from app.settings import ENV_PREFIX, Settings
+from app.settings import Settings
 
 
 def serve(settings: Settings, host: str, port: int) -> int:
     if settings.dask_scheduler and importlib.util.find_spec("distributed") is None:
-        print(
-            f"error: {ENV_PREFIX}DASK_SCHEDULER needs this package's extra dask.", file=sys.stderr
-        )
+        print("error: LEVY_LIBOR_DASK_SCHEDULER needs this package's extra dask.", file=sys.stderr)
         return 2
     configure_logging(settings.log_level, "uvicorn")
     if not settings.api_keys:
@@ -29,6 +28,7 @@ def serve(settings: Settings, host: str, port: int) -> int:
         create_app(settings),
         host,
         port,
+        http=impatient_protocol(min(settings.stall_timeout, settings.timeout)),
         log_config=None,
         access_log=False,
         server_header=False,

@@ -3,21 +3,23 @@
 import asyncio
 import gc
 from collections.abc import AsyncIterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 
 from app.errors import Refusal, shown
-from app.http.exchange import Runtime, refusal_response
+from app.http.exchange import Runtime
 from app.http.logs import configure_logging
-from app.http.metrics import Metrics, SchedulerCollector
-from app.http.middleware import Observer
+from app.http.metrics import Metrics, RuntimeCollector
+from app.http.middleware import HeadAsGet, Observer
 from app.http.pages import page_router
 from app.http.routes import api_router
+from app.http.sending import refusal_response
+from app.http.uploads import Uploads
+from app.memory import MemoryBudget
 from app.openapi import DESCRIPTION, describe_requests
-from app.settings import ENV_PREFIX, Settings
+from app.settings import Settings
 from app.workers.backend import Backend
 from app.workers.local import LocalBackend
 from app.workers.scheduler import Scheduler
@@ -36,15 +38,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         await asyncio.to_thread(scheduler.backend.start)
         # A full collection of what was imported would stall every thread for tens of ms.
         gc.freeze()
-        collector = SchedulerCollector(scheduler)
+        memory = MemoryBudget(settings.max_shared_bytes)
+        app.state.runtime = Runtime(settings, scheduler, Uploads(settings), memory)
+        collector = RuntimeCollector(app.state.runtime)
         metrics.registry.register(collector)
-        with ThreadPoolExecutor(settings.max_queue, "request") as threads:
-            app.state.runtime = Runtime(settings, scheduler, threads)
-            try:
-                yield
-            finally:
-                metrics.registry.unregister(collector)
-                await asyncio.to_thread(scheduler.stop)
+        try:
+            yield
+        finally:
+            metrics.registry.unregister(collector)
+            await asyncio.to_thread(scheduler.stop)
 
     app = FastAPI(
         title="levy-libor",
@@ -57,6 +59,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.include_router(api_router(metrics))
     app.include_router(page_router())
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Observer, metrics=metrics, has_keys=bool(settings.api_keys))
     describe_requests(app)
     return app
@@ -69,7 +72,7 @@ def _backend(settings: Settings) -> Backend:
         from app.workers.cluster import DaskBackend
     except ModuleNotFoundError:
         raise RuntimeError(
-            f"{ENV_PREFIX}DASK_SCHEDULER is set, but Dask is not installed; install this "
+            "LEVY_LIBOR_DASK_SCHEDULER is set, but Dask is not installed; install this "
             "package with its extra dask."
         ) from None
     return DaskBackend(settings.dask_scheduler)

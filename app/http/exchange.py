@@ -6,23 +6,24 @@ and merges their sums, and posts what happens back to the loop.
 
 import asyncio
 import contextlib
-import json
 import logging
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import partial
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from app.errors import Refusal, out_of_time, refusal_for
-from app.http.guards import check_content_type, check_key, read_body
+from app.http.guards import check_content_type, check_key, wants_stream
+from app.http.sending import Sender
+from app.http.uploads import Uploads
+from app.memory import Claim, MemoryBudget
 from app.operations import Operation
 from app.settings import Settings
-from app.workers.parcel import Abandoned
-from app.workers.scheduler import Job, Scheduler
+from app.workers.scheduler import Abandoned, Job, Scheduler
+from app.workers.thread import RequestThread
 from service_core.execution import Progress, interruptible
 
 logger = logging.getLogger("levy_libor.requests")
@@ -30,11 +31,8 @@ logger = logging.getLogger("levy_libor.requests")
 _PROGRESS_SECONDS = 0.1
 # Proxies close a stream that stays silent for long.
 _KEEP_ALIVE_SECONDS = 10.0
-_STREAM_HEADERS = [
-    (b"content-type", b"text/event-stream; charset=utf-8"),
-    (b"cache-control", b"no-store"),
-    (b"x-accel-buffering", b"no"),
-]
+# After the deadline a thread has so long to reach a checkpoint, and a reader to take the reply.
+_GRACE_SECONDS = 1.0
 # Not a status that is ever sent: the logs and metrics use it for a client that has left.
 CLIENT_LEFT = 499
 
@@ -45,125 +43,140 @@ Event = Progress | bytes | Refusal | ClientDisconnect
 class Runtime:
     settings: Settings
     scheduler: Scheduler
-    threads: ThreadPoolExecutor
-
-
-def refusal_response(refusal: Refusal) -> Response:
-    return Response(refusal.body(), refusal.status, refusal.headers, "application/json")
+    uploads: Uploads
+    memory: MemoryBudget
 
 
 class Exchange(Response):
     """A response that does the work as it is sent, so that it can watch the connection."""
 
-    def __init__(self, operation: Operation, runtime: Runtime) -> None:
+    def __init__(self, operation: Operation, request: Request) -> None:
         super().__init__()
-        self._operation, self._runtime = operation, runtime
+        self._operation = operation
+        self._runtime: Runtime = request.app.state.runtime
+        self._request_id: str = request.state.request_id
+        self._wants_stream = wants_stream(request)
+        self._loop = asyncio.get_running_loop()
+        self._deadline = self._loop.time() + self._runtime.settings.timeout
         self._events: asyncio.Queue[Event] = asyncio.Queue()
-        self._streaming = False
+        self._watcher: asyncio.Task[None] | None = None
+        self._last_progress = 0.0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        request, settings = Request(scope, receive), self._runtime.settings
-        outcome: bytes | Refusal
+        request, sender = Request(scope, receive), Sender(send)
         try:
-            async with asyncio.timeout(settings.timeout):
-                check_key(request, settings)
-                check_content_type(request)
-                body = await read_body(request, settings.max_body_bytes)
-                outcome = await self._supervise(request, body, send)
-        except TimeoutError:
-            outcome = out_of_time(settings.timeout)
-        except Refusal as refusal:
-            outcome = refusal
+            outcome = await self._answer(request, sender)
+            if isinstance(outcome, Refusal):
+                request.state.status = outcome.status
+                request.state.error = outcome.detail[0]["type"]
+            await self._deliver(outcome, request, sender)
         except ClientDisconnect:
             request.state.status = CLIENT_LEFT
-            return
-        if isinstance(outcome, Refusal):
-            request.state.status, request.state.error = outcome.status, outcome.detail[0]["type"]
-        if self._streaming:
-            await _send_event(send, outcome)
-        elif isinstance(outcome, Refusal):
-            await refusal_response(outcome)(scope, receive, send)
-        else:
-            await Response(outcome, media_type="application/json")(scope, receive, send)
-
-    async def _supervise(self, request: Request, body: bytes, send: Send) -> bytes | Refusal:
-        wants_stream = "text/event-stream" in request.headers.get("accept", "").lower()
-        loop = asyncio.get_running_loop()
-
-        def post(event: Event) -> None:
-            if wants_stream or not isinstance(event, Progress):
-                with contextlib.suppress(RuntimeError):  # The loop has closed.
-                    loop.call_soon_threadsafe(self._events.put_nowait, event)
-
-        job = self._runtime.scheduler.admit()
-        self._runtime.threads.submit(self._work, job, body, post, request.state.request_id)
-        watcher = asyncio.create_task(self._watch(request.receive))
-        try:
-            while True:
-                event = await self._next_event(send)
-                if isinstance(event, ClientDisconnect):
-                    raise event
-                if not isinstance(event, Progress):
-                    return event
-                if not self._streaming:
-                    self._streaming = True
-                    await send(
-                        {"type": "http.response.start", "status": 200, "headers": _STREAM_HEADERS}
-                    )
-                await _send_event(send, event)
         finally:
-            watcher.cancel()
-            job.abandon()
+            if self._watcher:
+                self._watcher.cancel()
 
-    async def _next_event(self, send: Send) -> Event:
+    async def _answer(self, request: Request, sender: Sender) -> bytes | Refusal:
+        settings = self._runtime.settings
+        try:
+            check_key(request, settings)
+            check_content_type(request)
+            async with (
+                self._runtime.uploads.receive(request, self._deadline) as body,
+                asyncio.timeout_at(self._deadline),
+            ):
+                self._watcher = asyncio.create_task(self._watch(request.receive))
+                return await self._supervise(body, sender)
+        except TimeoutError:
+            return out_of_time(settings.timeout)
+        except Refusal as refusal:
+            # A copy, since the original's traceback would keep the body until a collection.
+            return Refusal(refusal.status, refusal.detail, refusal.headers)
+
+    async def _supervise(self, body: bytes, sender: Sender) -> bytes | Refusal:
+        job, claim = self._runtime.scheduler.admit(), self._runtime.memory.claim()
+        finish = partial(self._finish, job, claim)
+        thread = RequestThread(partial(self._work, job, claim, body), finish)
+        try:
+            thread.start()
+        except RuntimeError as error:
+            finish(error)
+        try:
+            while isinstance(event := await self._next_event(sender), Progress):
+                await sender.progress(event)
+        except BaseException:
+            job.abandon()
+            self._loop.call_later(_GRACE_SECONDS, thread.force_stop)
+            raise
+        return event
+
+    async def _next_event(self, sender: Sender) -> Progress | bytes | Refusal:
         while True:
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_KEEP_ALIVE_SECONDS if self._streaming else None):
-                    return await self._events.get()
-            await send({"type": "http.response.body", "body": b":\n\n", "more_body": True})
+                async with asyncio.timeout(_KEEP_ALIVE_SECONDS if sender.streaming else None):
+                    event = await self._events.get()
+                if isinstance(event, ClientDisconnect):
+                    raise ClientDisconnect
+                return event
+            await sender.keep_alive()
+
+    async def _deliver(self, outcome: bytes | Refusal, request: Request, sender: Sender) -> None:
+        size = len(outcome) if isinstance(outcome, bytes) else 0
+        try:
+            with self._runtime.memory.sending(size):
+                async with asyncio.timeout_at(self._deadline + _GRACE_SECONDS):
+                    await sender.finish(outcome)
+        except TimeoutError:
+            request.state.error = "slow_reader"
+            if hang_up := getattr(request.state, "hang_up", None):
+                hang_up()
+                # Lets the server see the loss, or it would log an unfinished reply as a fault.
+                await asyncio.sleep(0)
+            raise ClientDisconnect from None
+        if self._watcher and self._watcher.done():
+            raise ClientDisconnect
 
     async def _watch(self, receive: Receive) -> None:
         while (await receive())["type"] != "http.disconnect":
             pass
         self._events.put_nowait(ClientDisconnect())
 
-    def _work(self, job: Job, body: bytes, post: Callable[[Event], None], request_id: str) -> None:
-        last_post = 0.0
+    # The rest runs in the request's thread.
 
-        def on_progress(progress: Progress) -> None:
-            nonlocal last_post
-            if time.monotonic() - last_post >= _PROGRESS_SECONDS:
-                last_post = time.monotonic()
-                post(progress)
+    def _work(self, job: Job, claim: Claim, body: bytes) -> bytes:
+        with interruptible(job.check), claim.in_use():
+            work = self._operation.accept(body, self._runtime.settings)
+            # Only a valid request starts a stream, so that a bad one has its plain 422.
+            if self._wants_stream:
+                self._post(Progress("accepted", 0.0))
+            return work(job, self._on_progress)
 
-        outcome: Event
+    def _on_progress(self, progress: Progress) -> None:
+        if self._wants_stream and time.monotonic() - self._last_progress >= _PROGRESS_SECONDS:
+            self._last_progress = time.monotonic()
+            self._post(progress)
+
+    def _finish(self, job: Job, claim: Claim, outcome: bytes | Exception) -> None:
+        self._runtime.scheduler.release(job)
         try:
-            with interruptible(job.check):
-                work = self._operation.accept(body, self._runtime.settings)
-                # Only a valid request starts a stream, so that a bad one has its plain 422.
-                post(Progress("accepted", 0.0))
-                outcome = work(job, on_progress)
-        except Abandoned:
-            outcome = ClientDisconnect()
-        except Exception as error:
-            outcome = refusal_for(error) or _fault(request_id)
+            if isinstance(outcome, bytes):
+                self._post(outcome)
+            elif isinstance(outcome, Abandoned):
+                self._post(ClientDisconnect())
+            else:
+                self._post(refusal_for(outcome) or self._fault(outcome))
         finally:
-            self._runtime.scheduler.release(job)
-        post(outcome)
+            claim.release()
 
+    def _fault(self, error: Exception) -> Refusal:
+        fields = {"request_id": self._request_id}
+        logger.error("The request failed", exc_info=error, extra={"fields": fields})
+        return Refusal.single(
+            500,
+            "internal_error",
+            f"The service failed; this is a bug. Its log has the cause under {self._request_id}.",
+        )
 
-def _fault(request_id: str) -> Refusal:
-    logger.exception("The request failed", extra={"fields": {"request_id": request_id}})
-    message = f"The service failed; this is a bug. Its log has the cause under {request_id}."
-    return Refusal.single(500, "internal_error", message)
-
-
-async def _send_event(send: Send, event: Progress | bytes | Refusal) -> None:
-    if isinstance(event, Progress):
-        name, data = b"progress", json.dumps(asdict(event)).encode()
-    elif isinstance(event, Refusal):
-        name, data = b"error", json.dumps({"detail": event.detail, "status": event.status}).encode()
-    else:
-        name, data = b"result", event
-    body = b"event: %s\ndata: %s\n\n" % (name, data)
-    await send({"type": "http.response.body", "body": body, "more_body": name == b"progress"})
+    def _post(self, event: Event) -> None:
+        with contextlib.suppress(RuntimeError):  # The loop has closed.
+            self._loop.call_soon_threadsafe(self._events.put_nowait, event)

@@ -1,12 +1,13 @@
-"""What a request must pass before it may take a place in the queue."""
+"""What a request's headers must pass, and what they ask for."""
 
 import hashlib
 import hmac
+import re
 
 from starlette.requests import Request
 
 from app.errors import Refusal, shown
-from app.settings import ENV_PREFIX, Settings
+from app.settings import Settings
 
 
 def check_key(request: Request, settings: Settings) -> None:
@@ -49,21 +50,12 @@ def check_content_type(request: Request) -> None:
         )
 
 
-async def read_body(request: Request, limit: int) -> bytes:
-    """Counts the bytes as they come, since a chunked body declares no length."""
-    declared = request.headers.get("content-length", "")
-    if not (declared.isdecimal() and float(declared) > limit):
-        body = bytearray()
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > limit:
-                break
-        else:
-            return bytes(body)
-    raise Refusal.single(
-        413,
-        "body_too_large",
-        f"The body is over the limit of {limit} bytes; split the request, or have "
-        f"{ENV_PREFIX}MAX_BODY_BYTES raised.",
-        ("body",),
-    )
+def wants_stream(request: Request) -> bool:
+    """Whether `Accept` names a stream, and likes it at least as much as JSON."""
+    weights = {}
+    for entry in ",".join(request.headers.getlist("accept")).lower().split(","):
+        weight = re.search(r";\s*q\s*=\s*(\d+\.?\d*|\.\d+)", entry, re.ASCII)
+        weights[entry.partition(";")[0].strip()] = float(weight[1]) if weight else 1.0
+    plain = (weights[k] for k in ("application/json", "application/*", "*/*") if k in weights)
+    stream = weights.get("text/event-stream", 0.0)
+    return stream > 0 and stream >= next(plain, 0.0)

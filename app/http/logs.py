@@ -6,8 +6,6 @@ import json
 import logging
 from functools import cache
 
-from app.settings import ENV_PREFIX
-
 logger = logging.getLogger("levy_libor")
 
 
@@ -52,6 +50,5 @@ def warn_if_exposed(host: str) -> None:
 def _warn_once() -> None:
     logger.warning(
         "The service is exposed beyond loopback with no API key, so anyone who can reach it can "
-        "use its workers. Set %sAPI_KEYS.",
-        ENV_PREFIX,
+        "use its workers. Set LEVY_LIBOR_API_KEYS."
     )

@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from app.workers.scheduler import Scheduler
+from app.http.exchange import Runtime
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300)
 
@@ -31,17 +31,19 @@ class Metrics:
         self._seconds.labels(route).observe(seconds)
 
 
-class SchedulerCollector(Collector):
-    def __init__(self, scheduler: Scheduler) -> None:
-        self._scheduler = scheduler
+class RuntimeCollector(Collector):
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
 
     def collect(self) -> Iterator[Metric]:
-        pool = self._scheduler
+        pool, uploads, memory = self._runtime.scheduler, self._runtime.uploads, self._runtime.memory
         for family, name, meaning, value in (
             (GaugeMetricFamily, "queue", "Requests that are running or waiting.", pool.jobs),
             (GaugeMetricFamily, "workers", "Workers that can price.", pool.backend.workers),
             (GaugeMetricFamily, "blocks_running", "Calls that workers hold.", pool.busy_slots),
             (CounterMetricFamily, "worker_seconds", "Time spent in workers.", pool.worker_seconds),
-            (CounterMetricFamily, "workers_lost", "Calls whose worker died.", pool.worker_deaths),
+            (CounterMetricFamily, "workers_lost", "Workers that died.", pool.backend.lost),
+            (GaugeMetricFamily, "upload_bytes", "Bodies that are held.", uploads.held),
+            (GaugeMetricFamily, "shared_bytes", "Memory set aside for requests.", memory.used),
         ):
             yield family(f"levy_libor_{name}", meaning, value=value)

@@ -1,4 +1,4 @@
-"""Gives each request an id, a log line and its metrics.
+"""What every route gets: an id, a log line, metrics, and an answer to HEAD.
 
 It is plain ASGI, since Starlette's `BaseHTTPMiddleware` hides a client's disconnect.
 """
@@ -18,6 +18,29 @@ logger = logging.getLogger("levy_libor.requests")
 
 _SAFE_ID = re.compile(r"[A-Za-z0-9._:=+/@-]{1,128}")
 _PROBES = ("/health", "/ready", "/metrics")
+
+
+class HeadAsGet:
+    """FastAPI's GET routes refuse HEAD, which load balancers and uptime checks send."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "HEAD":
+            await self._app(scope, receive, send)
+            return
+
+        async def send_without_body(message: Message) -> None:
+            is_body = message["type"] == "http.response.body"
+            await send({**message, "body": b""} if is_body else message)
+
+        # A copy, since the server reads the method again to frame the reply.
+        as_get = {**scope, "method": "GET"}
+        try:
+            await self._app(as_get, receive, send_without_body)
+        finally:
+            scope["route"] = as_get.get("route")
 
 
 class Observer:

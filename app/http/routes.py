@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 
 from fastapi import APIRouter, Request, Response
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client.exposition import choose_encoder
 
 from app.errors import unavailable
 from app.http.exchange import Exchange, Runtime
@@ -17,7 +17,7 @@ from service_core import __version__
 def _endpoint(operation: Operation) -> Callable[[Request], Awaitable[Response]]:
     # The body is read in `Exchange`, not by FastAPI: off the event loop, and within its limit.
     async def endpoint(request: Request) -> Response:
-        return Exchange(operation, request.app.state.runtime)
+        return Exchange(operation, request)
 
     return endpoint
 
@@ -53,8 +53,9 @@ def api_router(metrics: Metrics) -> APIRouter:
         response_class=Response,
         responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}},
     )
-    async def prometheus_metrics() -> Response:
+    async def prometheus_metrics(request: Request) -> Response:
         """Prometheus metrics."""
-        return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
+        encode, media_type = choose_encoder(request.headers.get("accept", ""))
+        return Response(encode(metrics.registry), media_type=media_type)
 
     return router

@@ -11,18 +11,18 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    GetCoreSchemaHandler,
     ValidationError,
     WrapValidator,
     model_validator,
 )
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic_core import CoreSchema, InitErrorDetails, PydanticCustomError
 
+from app.errors import problem as problem
 from app.errors import shown
+from app.schemas.bounded import bound_problems
 
-
-def problem(kind: str, message: str) -> PydanticCustomError:
-    # The message goes in as a value, so braces in a caller's text are never read as a template.
-    return PydanticCustomError(kind, "{message}", {"message": message})
+_LONGEST_NAME = 200
 
 
 def problems_at(found: Mapping[str, PydanticCustomError]) -> ValidationError:
@@ -36,6 +36,12 @@ def problems_at(found: Mapping[str, PydanticCustomError]) -> ValidationError:
 
 class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        schema = handler(source)
+        bound_problems(handler.resolve_ref_schema(schema))
+        return schema
 
     @model_validator(mode="before")
     @classmethod
@@ -69,7 +75,8 @@ def name_reader(names: tuple[str, ...], synonyms: Mapping[str, str]) -> Callable
     known = {key(name): name for name in names} | {key(k): v for k, v in synonyms.items()}
 
     def read(value: Any) -> str:
-        if isinstance(value, str) and key(value) in known:
+        # Normalising takes quadratic time on a long run of accents.
+        if isinstance(value, str) and len(value) <= _LONGEST_NAME and key(value) in known:
             return known[key(value)]
         raise problem(
             "literal_error", f"{shown(value)} is not known; use one of {', '.join(names)}."

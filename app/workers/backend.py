@@ -12,7 +12,7 @@ class WorkerLost(Exception):
 
 
 class Cancellation:
-    """Tells whoever runs a parcel that nobody waits for it any more."""
+    """Asks whoever runs a parcel to stop. Its interrupt runs under locks, so must not block."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -42,6 +42,10 @@ class Backend(Protocol):
     def workers(self) -> int:
         """How many workers can price right now."""
 
+    @property
+    def lost(self) -> int:
+        """How many workers have died unasked, whether busy or idle."""
+
     def start(self) -> None: ...
 
     def stop(self) -> None: ...
@@ -52,5 +56,5 @@ class Backend(Protocol):
     def run(self, parcel: Parcel, cancellation: Cancellation) -> bytes:
         """Block until a worker has run the parcel, and return its packed outcome.
 
-        Raises `WorkerLost`, `Abandoned` once cancelled, or a 503.
+        Once cancelled, that may be `INTERRUPTED`. Raises `WorkerLost`, or a 503.
         """

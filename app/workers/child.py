@@ -1,6 +1,6 @@
 """A local worker: `python -m app.workers.child SOCKET_DESCRIPTOR`.
 
-Parcels arrive on the socket. Standard input carries the numbers of parcels to abandon, and it
+Parcels arrive on the socket. Standard input carries the numbers of parcels to cancel, and it
 closes when the server dies, however it dies.
 """
 
@@ -17,16 +17,16 @@ from app.workers.parcel import execute
 
 
 class _Watcher(threading.Thread):
-    abandoned = -1
+    cancelled = -1
 
     def run(self) -> None:
         with open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as lines:
             for line in lines:
-                self.abandoned = int(line)
+                self.cancelled = int(line)
         os._exit(0)
 
-    def has_abandoned(self, serial: int) -> bool:
-        return self.abandoned == serial
+    def has_cancelled(self, serial: int) -> bool:
+        return self.cancelled == serial
 
 
 def warm_up() -> None:
@@ -52,7 +52,7 @@ def main() -> None:
         connection.send_bytes(b"ready")
         while True:
             serial, parcel = connection.recv()
-            connection.send_bytes(execute(parcel, partial(watcher.has_abandoned, serial)))
+            connection.send_bytes(execute(parcel, partial(watcher.has_cancelled, serial)))
     except (EOFError, OSError):
         os._exit(0)
 

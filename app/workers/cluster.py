@@ -17,7 +17,7 @@ import scipy
 import service_core
 from app.errors import unavailable
 from app.workers.backend import Cancellation, WorkerLost
-from app.workers.parcel import Abandoned, Parcel, execute
+from app.workers.parcel import INTERRUPTED, Parcel, execute
 
 logger = logging.getLogger("levy_libor.workers")
 
@@ -52,12 +52,12 @@ def run_on_worker(parcel: Parcel, expected: dict[str, str]) -> bytes | dict[str,
     worker = distributed.get_worker()
     key = worker.get_current_task()
 
-    def is_abandoned() -> bool:
+    def is_cancelled() -> bool:
         # Dask cannot stop a running task, but it does mark one that nobody wants.
         task = worker.state.tasks.get(key)
         return task is None or task.state == "cancelled"
 
-    return execute(parcel, is_abandoned)
+    return execute(parcel, is_cancelled)
 
 
 def skew(place: str, theirs: object) -> str | None:
@@ -79,6 +79,7 @@ class DaskBackend:
 
     def __init__(self, address: str) -> None:
         self._address = address
+        self.lost = 0
         self._client: Any = None
         self._threads: dict[str, int] = {}
         self._trouble: tuple[str, str] | None = ("no_scheduler", "Connecting to Dask.")
@@ -138,7 +139,7 @@ class DaskBackend:
                     raise WorkerLost from error
             troubled = troubled + _WATCH_SECONDS if self._trouble else 0.0
             self._check_midway(troubled)
-        raise Abandoned
+        return INTERRUPTED
 
     def _check_midway(self, troubled_seconds: float) -> None:
         """Work that has begun waits a little for a cluster's last worker to be restarted."""
@@ -173,6 +174,8 @@ class DaskBackend:
         if client.status != "running":
             raise ConnectionError(client.status)
         threads = client.sync(client.scheduler.ncores, callback_timeout=_CALL_SECONDS)
+        # Dask does not say whether a worker died or was retired.
+        self.lost += len(self._threads.keys() - threads.keys())
         found = None
         if threads.keys() - self._threads.keys() or self._trouble:
             found = self._find_skew(client)

@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 
 from app.errors import unavailable
 from app.workers.backend import Cancellation, WorkerLost
-from app.workers.parcel import Abandoned, Parcel
+from app.workers.parcel import INTERRUPTED, Parcel
 
 logger = logging.getLogger("levy_libor.workers")
 
@@ -35,7 +35,7 @@ _GRACE_SECONDS = 0.6
 class _Worker:
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
-        with theirs:
+        with ours, theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "app.workers.child", str(theirs.fileno())],
                 stdin=subprocess.PIPE,
@@ -46,7 +46,8 @@ class _Worker:
                 | ONE_THREAD
                 | {"PYTHONPATH": os.pathsep.join(sys.path)},
             )
-        self._connection = Connection(ours.detach())
+            self._connection = Connection(ours.detach())
+        self.dismissed = False
         self._serial = 0
         self._holds = b""
 
@@ -67,6 +68,7 @@ class _Worker:
             while not self._connection.poll(_POLL_SECONDS):
                 overdue += _POLL_SECONDS * cancellation.requested
                 if overdue >= _GRACE_SECONDS:
+                    self.dismissed = True
                     self.process.kill()
             return self._connection.recv_bytes()
         finally:
@@ -87,6 +89,7 @@ class LocalBackend:
 
     def __init__(self, size: int) -> None:
         self.slots = size
+        self.lost = 0
         self._changed = threading.Condition()
         self._started: set[_Worker] = set()
         self._alive: set[_Worker] = set()
@@ -106,7 +109,9 @@ class LocalBackend:
             self._changed.wait_for(lambda: self.workers == self.slots or self._cannot_start())
         if self._cannot_start():
             self.stop()
-            raise RuntimeError("The pricing workers do not start; their errors are above.")
+            raise RuntimeError(
+                "The pricing workers, which need POSIX, do not start; their errors are above."
+            )
 
     def stop(self) -> None:
         with self._changed:
@@ -129,14 +134,16 @@ class LocalBackend:
             while not self._idle:
                 self.check()
                 if cancellation.requested:
-                    raise Abandoned
+                    return INTERRUPTED
                 self._changed.wait(_POLL_SECONDS)
             worker = self._idle.pop()
         outcome = None
         try:
             outcome = worker.run(parcel, cancellation)
         except (EOFError, OSError) as error:
-            raise (Abandoned if cancellation.requested else WorkerLost) from error
+            if cancellation.requested:
+                return INTERRUPTED
+            raise WorkerLost from error
         finally:
             with self._changed:
                 if outcome is None:
@@ -151,7 +158,7 @@ class LocalBackend:
         while not self._stopping:
             try:
                 served = self._keep_one()
-            except OSError:
+            except Exception:
                 logger.exception("A worker could not be started")
                 served = False
             if not served:
@@ -176,6 +183,8 @@ class LocalBackend:
                 self._changed.notify_all()
             status = worker.process.wait()
             if not self._stopping:
+                with self._changed:
+                    self.lost += not worker.dismissed
                 logger.warning("Worker %d ended with status %d", worker.process.pid, status)
         with self._changed:
             # Whoever is using it must let go before its socket is closed.

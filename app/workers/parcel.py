@@ -14,16 +14,16 @@ from service_core.errors import InputError
 from service_core.execution import interruptible
 
 
-class Abandoned(Exception):
-    """The work was stopped because nobody waits for it."""
+class _Interruption(Exception):
+    """Unwinds a cancelled call from its checkpoint; it never leaves `execute`."""
 
 
 class WorkerFault(Exception):
     """The work raised something that it should not have; the message is its traceback."""
 
 
-# The outcome of abandoned work, known by sight.
-ABANDONED = pickle.dumps((None, Abandoned()))
+# The outcome of a call that stopped at its cancellation. It holds nothing to unpack.
+INTERRUPTED = b"interrupted"
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,12 @@ class Parcel:
 _held: tuple[bytes, Any] = (b"", None)
 
 
-def execute(parcel: Parcel, is_abandoned: Callable[[], bool]) -> bytes:
+def execute(parcel: Parcel, is_cancelled: Callable[[], bool]) -> bytes:
     global _held
 
     def check() -> None:
-        if is_abandoned():
-            raise Abandoned
+        if is_cancelled():
+            raise _Interruption
 
     try:
         held = _held
@@ -67,8 +67,8 @@ def execute(parcel: Parcel, is_abandoned: Callable[[], bool]) -> bytes:
         with interruptible(check):
             outcome = (function(context, pickle.loads(parcel.item)), None)
         return pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)
-    except Abandoned:
-        return ABANDONED
+    except _Interruption:
+        return INTERRUPTED
     except InputError as error:
         return pickle.dumps((None, error))
     except Exception:

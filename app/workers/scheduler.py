@@ -1,4 +1,13 @@
-"""Shares the workers fairly among requests, and bounds how many may wait."""
+"""Shares the workers fairly among requests, and bounds how many may wait.
+
+Three kinds of thread meet here: the event loop admits and abandons jobs, a request's thread maps
+its job's calls, and a courier carries one call at a time to the backend.
+
+Locks are taken in the order `Scheduler.lock`, then a call's `Cancellation`. A backend's own lock
+is never held with either, since couriers call `Backend.run` with no lock. Both conditions share
+`Scheduler.lock`, and `with` names the lock itself: entering a condition runs Python code, which
+`RequestThread.force_stop` could leave with the lock still held.
+"""
 
 import pickle
 import threading
@@ -9,9 +18,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import islice
 
-from app.errors import unavailable
+from app.errors import Refusal, unavailable
 from app.workers.backend import Backend, Cancellation, WorkerLost
-from app.workers.parcel import ABANDONED, Abandoned, Parcel, Shared, unpack
+from app.workers.parcel import INTERRUPTED, Parcel, Shared, unpack
 from service_core.execution import Context, Item, Result
 
 # A job ranks by the worker seconds that it has had, up to this many, less the seconds that it has
@@ -24,13 +33,19 @@ _SLOW_SECONDS = 0.15
 # Work is run again on another worker, until it has been present at this many deaths.
 _DEATHS_A_CALL, _DEATHS_A_JOB = 3, 8
 _MOST_SLOTS = 1024
+# How long a stop waits for the threads of abandoned jobs.
+_UNWIND_SECONDS = 2.0
+
+
+class Abandoned(Exception):
+    """Raised in a request's thread, to unwind it once nobody waits for its reply."""
 
 
 @dataclass(eq=False)
 class _Call:
     parcel: Parcel
     cancellation: Cancellation = field(default_factory=Cancellation)
-    outcome: bytes | BaseException | None = None
+    outcome: bytes | Exception | None = None
     deaths: int = 0
     wanted: bool = True
     started: float = 0.0
@@ -42,7 +57,8 @@ class Job:
 
     def __init__(self, scheduler: "Scheduler") -> None:
         self._scheduler = scheduler
-        self.changed = threading.Condition(scheduler.lock)
+        self._lock = scheduler.lock
+        self.changed = threading.Condition(self._lock)
         self.waiting: deque[_Call] = deque()
         self.running: set[_Call] = set()
         self.served = 0.0
@@ -63,15 +79,15 @@ class Job:
                 ahead += calls
                 if not ahead:
                     return
-                with self.changed:
+                with self._lock:
                     self.check()
                     self._scheduler.submit(self, calls)
-                    while ahead[0].outcome is None and not self.abandoned:
+                    while (outcome := ahead[0].outcome) is None:
                         self.changed.wait()
-                    self.check()
-                outcome = ahead.popleft().outcome
-                if not isinstance(outcome, bytes):
-                    raise outcome or Abandoned
+                        self.check()
+                ahead.popleft()
+                if isinstance(outcome, Exception):
+                    raise outcome
                 yield unpack(outcome)
         finally:
             self._cancel(ahead)
@@ -82,13 +98,13 @@ class Job:
 
     def abandon(self) -> None:
         """Stop the job's work, from any thread."""
-        with self.changed:
+        with self._lock:
             self.abandoned = True
             self._cancel([*self.waiting, *self.running])
             self.changed.notify_all()
 
     def _cancel(self, calls: Iterable[_Call]) -> None:
-        with self.changed:
+        with self._lock:
             for call in calls:
                 call.wanted = False
                 call.cancellation.request()
@@ -104,7 +120,6 @@ class Scheduler:
         self._couriers = ThreadPoolExecutor(_MOST_SLOTS, "courier")
         self._active_couriers = 0
         self.worker_seconds = 0.0
-        self.worker_deaths = 0
 
     @property
     def jobs(self) -> int:
@@ -132,8 +147,10 @@ class Scheduler:
             self._submitted.notify_all()
 
     def stop(self) -> None:
-        for job in list(self._jobs):
-            job.abandon()
+        with self.lock:
+            for job in self._jobs:
+                job.abandon()
+            self._submitted.wait_for(lambda: not self._jobs, _UNWIND_SECONDS)
         self.backend.stop()
         self._couriers.shutdown()
 
@@ -144,8 +161,8 @@ class Scheduler:
         if job.served == 0 and not job.running and self._active_couriers >= self.backend.slots:
             self._displace_a_slow_call()
         for _ in range(min(len(job.waiting), self.backend.slots - self._active_couriers)):
-            self._active_couriers += 1
             self._couriers.submit(self._carry)
+            self._active_couriers += 1
 
     def _displace_a_slow_call(self) -> None:
         """Free a slot for a newcomer. The call starts again later, and then keeps its slot."""
@@ -166,7 +183,7 @@ class Scheduler:
         job = None
         while turn := self._next_turn(job):
             job, call = turn
-            outcome: bytes | BaseException
+            outcome: bytes | Exception
             try:
                 outcome = self.backend.run(call.parcel, call.cancellation)
             except Exception as error:
@@ -194,7 +211,7 @@ class Scheduler:
             default=None,
         )
 
-    def _deliver(self, job: Job, call: _Call, outcome: bytes | BaseException) -> None:
+    def _deliver(self, job: Job, call: _Call, outcome: bytes | Exception) -> None:
         with self.lock:
             job.running.discard(call)
             job.last_turn = time.monotonic()
@@ -202,25 +219,25 @@ class Scheduler:
             job.served += seconds
             self.worker_seconds += seconds
             if isinstance(outcome, WorkerLost):
-                outcome = self._after_a_death(job, call)
-            elif isinstance(outcome, bytes) and outcome != ABANDONED:
-                job.last_call_seconds = seconds
-            if call.wanted and (outcome == ABANDONED or isinstance(outcome, Abandoned)):
-                call.cancellation = Cancellation()
-                job.waiting.appendleft(call)
+                call.deaths += 1
+                job.deaths += 1
+                run_again = call.deaths < _DEATHS_A_CALL and job.deaths < _DEATHS_A_JOB
+                outcome = _too_many_deaths(job)
             else:
+                run_again = outcome == INTERRUPTED
+                if not run_again:
+                    job.last_call_seconds = seconds
+            if not run_again:
                 call.outcome = outcome
                 job.changed.notify_all()
+            elif call.wanted:
+                call.cancellation = Cancellation()
+                job.waiting.appendleft(call)
 
-    def _after_a_death(self, job: Job, call: _Call) -> BaseException:
-        """`Abandoned` has the call run again."""
-        self.worker_deaths += 1
-        call.deaths += 1
-        job.deaths += 1
-        if call.deaths < _DEATHS_A_CALL and job.deaths < _DEATHS_A_JOB:
-            return Abandoned()
-        return unavailable(
-            "worker_lost",
-            f"{job.deaths} workers died while they ran this request, perhaps for lack of memory; "
-            "make it smaller, or give the workers more.",
-        )
+
+def _too_many_deaths(job: Job) -> Refusal:
+    return unavailable(
+        "worker_lost",
+        f"{job.deaths} workers died while they ran this request, perhaps for lack of memory; "
+        "make it smaller, or give the workers more.",
+    )

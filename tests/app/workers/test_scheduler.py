@@ -4,8 +4,8 @@ import pytest
 
 from app.errors import Refusal
 from app.workers.local import LocalBackend
-from app.workers.parcel import Abandoned, WorkerFault
-from app.workers.scheduler import Scheduler
+from app.workers.parcel import WorkerFault
+from app.workers.scheduler import Abandoned, Scheduler
 from service_core.execution import run_one
 from tests import hazards
 from tests.processes import PATIENCE, wait_until
@@ -29,10 +29,10 @@ def test_work_that_kills_workers_fails_alone(scheduler):
 
 
 def test_an_exception_that_does_not_unpickle_harms_only_its_call(scheduler):
-    deaths = scheduler.worker_deaths
+    job = scheduler.admit()
     with pytest.raises(WorkerFault, match="Unpicklable: no luck"):
-        run_one(scheduler.admit(), hazards.raise_unpicklable, None, None)
-    assert scheduler.worker_deaths == deaths
+        run_one(job, hazards.raise_unpicklable, None, None)
+    assert job.deaths == 0
 
 
 def test_a_worker_that_will_not_stop_is_replaced(scheduler, tmp_path):

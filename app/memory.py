@@ -1,0 +1,117 @@
+"""Shares the server's memory among requests.
+
+Work says what it is about to need with `reserve`, and waits there until there is room. One request
+at a time may overdraw, so a request of any size is served and no two can wait for each other.
+"""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from service_core.execution import checkpoint
+
+# A request this small never waits: its connection and its thread cost about as much.
+_FREE_BYTES = 1 << 20
+# Requests above the first share of the budget leave the second share to those below it.
+_LARGE_SHARE, _KEPT_SHARE = 1 / 32, 1 / 4
+_POLL_SECONDS = 0.02
+
+_claim: "ContextVar[Claim | None]" = ContextVar("claim", default=None)
+
+
+def reserve(size: int) -> None:
+    """Wait for `size` more bytes, kept until the request's work ends. Free outside a server."""
+    checkpoint()
+    if size and (claim := _claim.get()) is not None:
+        claim.grow(size)
+
+
+class Claim:
+    """One request's share, from its first `reserve` until its work ends."""
+
+    def __init__(self, budget: "MemoryBudget") -> None:
+        self._budget = budget
+        self.size = 0
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Charge every `reserve` inside to this claim."""
+        token = _claim.set(self)
+        try:
+            yield
+        finally:
+            _claim.reset(token)
+
+    def grow(self, size: int) -> None:
+        while not self._budget.grant(self, size):
+            time.sleep(_POLL_SECONDS)
+            checkpoint()
+
+    def release(self) -> None:
+        self._budget.take_back(self)
+
+
+class MemoryBudget:
+    """Its lock is a leaf: nothing else is taken or waited for while it is held."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._lock = threading.Lock()
+        self._claims: list[Claim] = []
+        self._waiting: list[Claim] = []
+        self._overdrawn: Claim | None = None
+        self._unsent = 0
+
+    @property
+    def used(self) -> int:
+        with self._lock:
+            return self._unsent + sum(claim.size for claim in self._claims)
+
+    def claim(self) -> Claim:
+        with self._lock:
+            self._claims.append(Claim(self))
+            return self._claims[-1]
+
+    def take_back(self, claim: Claim) -> None:
+        with self._lock:
+            self._claims.remove(claim)
+            self._waiting = [other for other in self._waiting if other is not claim]
+            if self._overdrawn is claim:
+                self._overdrawn = None
+
+    @contextmanager
+    def sending(self, size: int) -> Iterator[None]:
+        """Count a reply until its last byte has gone. It exists already, so this never waits."""
+        with self._lock:
+            self._unsent += size
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._unsent -= size
+
+    def grant(self, claim: Claim, size: int) -> bool:
+        with self._lock:
+            if claim is not self._overdrawn and not self._fits(claim, size):
+                if claim not in self._waiting:
+                    self._waiting.append(claim)
+                # Without the last test, replies that nobody reads would pile up one by one.
+                if (
+                    self._overdrawn
+                    or self._waiting[0] is not claim
+                    or self._unsent > self._limit / 2
+                ):
+                    return False
+                self._overdrawn = claim
+            if claim in self._waiting:
+                self._waiting.remove(claim)
+            claim.size += size
+            return True
+
+    def _fits(self, claim: Claim, size: int) -> bool:
+        wanted = claim.size + size
+        shared = self._unsent + sum(c.size for c in self._claims if c is not self._overdrawn)
+        kept = _KEPT_SHARE if wanted > _LARGE_SHARE * self._limit else 0
+        return wanted <= _FREE_BYTES or shared + size <= (1 - kept) * self._limit

@@ -1,0 +1,36 @@
+"""From a reply document to its JSON."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic_core import to_json
+
+from app.memory import reserve
+
+_RESERVE_BYTES = 1 << 16
+
+
+def write_document(document: dict[str, Any]) -> bytes:
+    """The bytes of `to_json`, which in one call would stop every other thread until it is done."""
+    output, reserved = io.BytesIO(), 0
+    for piece in _pieces(document):
+        output.write(piece)
+        if output.tell() - reserved > _RESERVE_BYTES:
+            reserve(output.tell() - reserved)
+            reserved = output.tell()
+    return output.getvalue()
+
+
+def _pieces(document: dict[str, Any]) -> Iterator[bytes]:
+    yield b"{"
+    for position, (name, value) in enumerate(document.items()):
+        yield b"%s%s:" % (b"," * bool(position), to_json(name))
+        if isinstance(value, list) and value:
+            for index, item in enumerate(value):
+                yield b"," if index else b"["
+                yield to_json(item)
+            yield b"]"
+        else:
+            yield to_json(value)
+    yield b"}"
