@@ -4,21 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pydantic_core import to_json
-
 import service_core as core
-from app.limits import Limits, count_caplets
+from app.limits import Limits
 from app.present import Document, calibration_reply, pricing_reply
 from app.reading import read_document
 from app.schemas import products, replies, requests
 from app.settings import Settings
 from app.translate import Translation
+from app.writing import write_document
 from service_core.calibration.calibrator import MOST_PRICINGS, Calibrator
 from service_core.errors import within
 from service_core.execution import Executor, OnProgress
-from service_core.greeks.bumps import bumps_for
-from service_core.greeks.sensitivities import run_with_greeks, simulated_bumps
-from service_core.pricing.pricer import Pricer
 
 Work = Callable[[Executor, OnProgress], Document]
 
@@ -34,43 +30,47 @@ class Operation:
 
     def accept(self, body: bytes, settings: Settings) -> Callable[[Executor, OnProgress], bytes]:
         """Check a request in full, and return the work that gives its reply as JSON."""
-        request = self.request.model_validate(read_document(body, settings.max_nesting))
         limits = Limits(settings)
+        request = self.request.model_validate(read_document(body, limits))
         limits.check_sizes(request)
         work = self.plan(request, limits)
-        return lambda executor, on_progress: to_json(work(executor, on_progress))
-
-
-def _within_budget(pricer: Pricer, runs: int, limits: Limits) -> core.Simulation:
-    """The request's settings; with a target and no count of paths, the most that it may take."""
-    simulation = pricer.simulation
-    open_ended = simulation.paths is None and simulation.target_std_error is not None
-    most = limits.affordable_paths(pricer.workload, runs, open_ended)
-    return replace(simulation, paths=most) if open_ended else simulation
+        return lambda executor, on_progress: write_document(work(executor, on_progress))
 
 
 def _plan_pricing(request: requests.PricingRequest, limits: Limits) -> Work:
-    limits.check("products", len(request.products), "products")
+    limits.products.add(len(request.products) + len(request.hedges or ()), "products")
     translation = Translation(request, limits)
     model, book = translation.model, translation.book(request.products, "products")
-    limits.check("caplets", count_caplets(book, model.tenor), "products")
-    limits.check("results", len(book) * len(bumps_for(model, request.greeks)), "greeks")
-    pricer = Pricer(model, book, core.Simulation(**dict(request.simulation)))
-    runs = len(pricer.simulation.schemes) + len(simulated_bumps(pricer, request.greeks))
-    pricer.simulation = _within_budget(pricer, runs, limits)
+    hedges = translation.book(request.hedges or (), "hedges")
+    for name, listed in (("products", book), ("hedges", hedges)):
+        limits.count_periods(listed, model, name, limits.caplets)
+    is_book = isinstance(request, requests.BookRequest)
+    pricing = core.Pricing(
+        model,
+        book,
+        core.Simulation(**dict(request.simulation), engine=limits.settings.engine),
+        greeks=request.greeks,
+        hedges=hedges,
+        total=is_book,
+        greeks_of=request.greeks_of if isinstance(request, requests.BookRequest) else "each",
+    )
+    workload, simulation = pricing.workload, pricing.simulation
+    limits.results.add(workload.results, "greeks")
+    open_ended = simulation.paths is None and simulation.target_std_error is not None
+    most = limits.affordable_paths(workload, open_ended)
 
     def work(executor: Executor, on_progress: OnProgress) -> Document:
-        report = run_with_greeks(pricer, request.greeks, executor, on_progress)
-        return pricing_reply(report, book, translation)
+        report = pricing.run(executor, on_progress, most if open_ended else None)
+        return pricing_reply(report, translation)
 
     return work
 
 
 def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> Work:
-    limits.check("quotes", len(request.quotes), "quotes")
+    limits.quotes.add(len(request.quotes), "quotes")
     translation = Translation(request, limits)
     model, book = translation.model, translation.book(request.quotes, "quotes")
-    limits.check("quoted_caplets", count_caplets(book, model.tenor), "quotes")
+    limits.quoted_caplets.add(count_caplets(book, model.tenor), "quotes")
     quotes = []
     for index, (schema, product) in enumerate(zip(request.quotes, book, strict=True)):
         with within("quotes", index):
@@ -78,7 +78,7 @@ def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> W
             quotes.append(core.Quote(product, **values))
     simulation = core.Simulation(**dict(request.simulation))
     calibrator = Calibrator(model, quotes, request.fit, simulation, request.tolerance)
-    limits.check("parameters", calibrator.parameter_count, "model", "factors")
+    limits.parameters.check(calibrator.parameter_count, "model", "factors")
     calibrator.simulation = _within_budget(calibrator.pricer(model), MOST_PRICINGS, limits)
 
     def work(executor: Executor, on_progress: OnProgress) -> Document:
@@ -97,6 +97,9 @@ OPERATIONS = {
         _pricing("caplet", "Price caplets and floorlets", requests.CapletRequest),
         _pricing("cap", "Price caps and floors", requests.CapRequest),
         _pricing("swaption", "Price swaptions", requests.SwaptionRequest),
+        _pricing("bermudan", "Price Bermudan swaptions", requests.BermudanRequest),
+        _pricing("structured", "Price structured swaps", requests.StructuredRequest),
+        _pricing("book", "Price products of every kind, with their total", requests.BookRequest),
         Operation(
             "calibrate",
             "/calibrate",

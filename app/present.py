@@ -1,9 +1,8 @@
 """From core results to reply documents. Times get their dates back here."""
 
-import bisect
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy
@@ -14,23 +13,25 @@ from app.schemas.factors import from_core
 from app.schemas.model import Model
 from app.translate import Translation
 from service_core.errors import Notice
-from service_core.pricing.results import Result, RunInfo
-from service_core.products.instruments import Product
+from service_core.execution import checkpoint
+from service_core.pricing.results import Exercise, FixedPayment, Greeks, Result, RunInfo, Total, Vega
 
 Document = dict[str, Any]
 
-_ALWAYS_SHOWN = [f.name for f in fields(Result) if f.name not in ("caplets", "greeks")]
+# Fields that are shown even when null. Any other is left out when it does not apply.
+_NULLABLE = {"id", "time_step_bias"}
+_BRANCHES = {Result, Total, Greeks, Vega, Exercise, FixedPayment}
 
 
-def pricing_reply(report: core.Report, products: list[Product], request: Translation) -> Document:
-    pairs = zip(report.results, products, strict=True)
-    return {
-        "results": [_result(result, request, product) for result, product in pairs],
+def pricing_reply(report: core.Report, request: Translation) -> Document:
+    reply = {
+        "results": [_document(result) for result in report.results],
         "periods": [_period(index, request) for index in range(request.tenor.rates)],
         "diagnostics": report.diagnostics,
         "warnings": _warnings([*request.notices(), *report.warnings]),
         "run": _run(report.run),
     }
+    return reply | ({"total": _document(report.total)} if report.total else {})
 
 
 def calibration_reply(fit: core.Calibration, given: Model, request: Translation) -> Document:
@@ -50,31 +51,19 @@ def calibration_reply(fit: core.Calibration, given: Model, request: Translation)
     }
 
 
-def _result(result: Result, request: Translation, product: Product | None = None) -> Document:
-    tenor, schedule = request.tenor, request.schedule
-    first, end = (bisect.bisect_left(tenor.times, t) for t in (result.expiry, result.maturity))
-    document = {name: getattr(result, name) for name in _ALWAYS_SHOWN}
-    document["accrual"] = sum(tenor.accruals[first:end])
-    if schedule:
-        document["fixing_date"] = schedule.fixing_dates[first]
-        document["expiry_date"] = schedule.dates[first]
-        document["maturity_date"] = schedule.dates[end]
-    if result.caplets is not None:
-        document["caplets"] = [_result(caplet, request) for caplet in result.caplets]
-    if isinstance(product, core.Swaption) and product.fixed_leg:
-        document["fixed_leg"] = [
-            {"time": time, "accrual": accrual}
-            | ({"date": schedule.dates[bisect.bisect_left(tenor.times, time)]} if schedule else {})
-            for time, accrual in product.fixed_leg
-        ]
-    if result.greeks:
-        parts = ((f.name, getattr(result.greeks, f.name)) for f in fields(result.greeks))
-        document["greeks"] = {name: part for name, part in parts if part is not None}
-    return document
+def _document(value: Any) -> Any:
+    """A result as plain data. The many small leaves go to the JSON writer as they are."""
+    if type(value) is list:
+        checkpoint()
+        return [_document(item) for item in value]
+    if type(value) not in _BRANCHES:
+        return value
+    entries = ((name, getattr(value, name)) for name in value.__slots__)
+    return {name: _document(v) for name, v in entries if v is not None or name in _NULLABLE}
 
 
 def _period(index: int, request: Translation) -> Document:
-    tenor, today, schedule = request.tenor, request.model.term_structure, request.schedule
+    tenor, today, schedule = request.tenor, request.model.term_structure, request.tenor.dated
     forward, paid = float(today.forwards[index]), index < tenor.first_unpaid
     period: Document = {
         "fixing_time": tenor.fixing_times[index],

@@ -30,7 +30,7 @@ class Translation:
             )
         with within("model"):
             self.tenor = self._tenor(request.model.tenor)
-        limits.check("rates", self.tenor.rates, "model", "tenor")
+        limits.rates.check(self.tenor.rates, "model", "tenor")
 
     @cached_property
     def model(self) -> core.LiborModel:

@@ -1,11 +1,11 @@
-"""Caplets, caps and swaptions in the Lévy LIBOR model. Only the names listed here are public."""
+"""Interest rate options in the Lévy LIBOR model. Only the names listed here are public."""
 
-from service_core.api import price
+from service_core.api import Pricing, price
 from service_core.calibration.calibrator import calibrate
 from service_core.calibration.outcome import Calibration
 from service_core.calibration.quotes import Quote
 from service_core.errors import InputError, LevyLiborError
-from service_core.greeks.sensitivities import GreekName as GreekName
+from service_core.greeks.risk import GreekName as GreekName
 from service_core.market.bootstrap import curve_from_quotes
 from service_core.market.curve import Curve
 from service_core.market.curve_quotes import CurveQuote
@@ -22,8 +22,10 @@ from service_core.model.libor import Factor, LiborModel
 from service_core.model.volatility import AbcdVolatility, ConstantVolatility, PiecewiseVolatility
 from service_core.pricing.results import Report
 from service_core.pricing.settings import Simulation
+from service_core.pricing.task import Workload
 from service_core.products.bermudan import Bermudan
 from service_core.products.instruments import Cap, Caplet, Swaption
+from service_core.products.product import Product, count_periods
 from service_core.products.structured import Structured
 
 __version__ = "0.1.0"
@@ -48,6 +50,8 @@ __all__ = [
     "Merton",
     "PiecewiseDriver",
     "PiecewiseVolatility",
+    "Pricing",
+    "Product",
     "Quote",
     "Report",
     "Schedule",
@@ -56,7 +60,9 @@ __all__ = [
     "Swaption",
     "Tenor",
     "VarianceGamma",
+    "Workload",
     "calibrate",
+    "count_periods",
     "curve_from_quotes",
     "price",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from service_core.calibration.quotes import QuoteSet
 from service_core.errors import Notice
-from service_core.products.option import Swap
+from service_core.products.resolved import Swap
 
 # A volatility this many times above or below the median is probably in another unit.
 _OUTLIER = 12.0
