@@ -14,7 +14,15 @@ from app.schemas.model import Model
 from app.translate import Translation
 from service_core.errors import Notice
 from service_core.execution import checkpoint
-from service_core.pricing.results import Exercise, FixedPayment, Greeks, Result, RunInfo, Total, Vega
+from service_core.pricing.results import (
+    Exercise,
+    FixedPayment,
+    Greeks,
+    Result,
+    RunInfo,
+    Total,
+    Vega,
+)
 
 Document = dict[str, Any]
 

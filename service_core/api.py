@@ -4,7 +4,14 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from service_core.execution import Executor, OnProgress, Progress, SerialExecutor, ignore_progress, part_of
+from service_core.execution import (
+    Executor,
+    OnProgress,
+    Progress,
+    SerialExecutor,
+    ignore_progress,
+    part_of,
+)
 from service_core.greeks.risk import GreekName, GreeksOf, Risk
 from service_core.model.libor import LiborModel
 from service_core.pricing.pricer import Pricer

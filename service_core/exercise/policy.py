@@ -129,7 +129,10 @@ class Policy:
             scale, features = contract.outlook(rows, flows, knot)
             functions = regression.basis(features, scale)
             continuations[knot], gain = regression.split(functions, innovations(knot))
-            gains[knot + 1], earned[knot + 1] = gains[knot] + gain, earned[knot] + flows.paid[knot + 1]
+            gains[knot + 1], earned[knot + 1] = (
+                gains[knot] + gain,
+                earned[knot] + flows.paid[knot + 1],
+            )
         choices, hedge = np.full(paths, count), gains[-1, 0].copy()
         upper, alone = earned[-1] - hedge, np.zeros((count * (targets > 1), paths))
         for right, knot in reversed(list(enumerate(contract.rights))):

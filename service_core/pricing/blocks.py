@@ -96,7 +96,9 @@ def batch_seed(block: Block, start: int) -> np.random.SeedSequence:
 def run_block(experiments: Sequence[Simulated], block: Block) -> Sums:
     experiment, sums = experiments[block.experiment], None
     for start in range(block.start, block.end, block.batch_size):
-        batch = experiment.simulate(batch_seed(block, start), min(block.batch_size, block.end - start))
+        batch = experiment.simulate(
+            batch_seed(block, start), min(block.batch_size, block.end - start)
+        )
         sums = batch if sums is None else sums + batch
     if sums is None or not sums.is_finite:
         raise overflow_error(experiment.stage.runs[0].dynamics.grid.spot)

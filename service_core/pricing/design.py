@@ -83,7 +83,9 @@ class Design:
         shape = 2 * len(shelf.swaps), grid.rows + 1
         amounts = sparse.csr_array((legs.amounts(grid.today), legs.bonds, legs.row_starts), shape)
         accruals = [accrual_of(swap) for swap in shelf.swaps]
-        return Swaps(steps, accruals, amounts, shelf.starts, shelf.strikes, bool((shares < 1).any()))
+        return Swaps(
+            steps, accruals, amounts, shelf.starts, shelf.strikes, bool((shares < 1).any())
+        )
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -114,7 +116,9 @@ class Design:
             return list(own.values())
         picks = np.linspace(0, len(steps) - 1, min(len(steps), _MOST_NUMERAIRES)).round()
         chosen = steps[picks.astype(np.intp)].tolist()
-        return [p for step in chosen for p, _ in projections.along(step, grid.weights[None])]
+        read = np.arange(grid.rows) >= self.dynamics.layout.kept[1:, :1]
+        along = (projections.along(step, grid.weights * read[step, None]) for step in chosen)
+        return [projection for found in along for projection, _ in found]
 
     @cached_property
     def tails(self) -> tuple[Flags, Flags]:

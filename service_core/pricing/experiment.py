@@ -60,7 +60,9 @@ class Experiment:
         for sheet, (hedged, places_of) in enumerate(self.contracts, start=len(self.pages)):
             samples = self._settle_contract(paths, sheet, hedged, places_of, sums.moments)
             entries = slice(*self.holders.indptr[places_of.value : places_of.value + 2])
-            baskets[self.holders.indices[entries]] += self.holders.data[entries, None, None] * samples
+            baskets[self.holders.indices[entries]] += (
+                self.holders.data[entries, None, None] * samples
+            )
         sums.moments[:, self.holders.shape[0] :] = moments_of(baskets)
         return sums
 

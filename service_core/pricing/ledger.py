@@ -117,14 +117,18 @@ def _martingale_checks(book: Book, model: LiborModel) -> list[Option]:
     """Caplets on the model's own rates, struck at `-shift`, at or just before the book's dates."""
     tenor = model.tenor
     dates = {option.swap.exercise for option in book.options}
-    dates |= {p.known_at for trade in book.trades if isinstance(trade, Coupons) for p in trade.periods}
+    dates |= {
+        p.known_at for trade in book.trades if isinstance(trade, Coupons) for p in trade.periods
+    }
     later = sorted(date for date in dates if date > TIME_TOLERANCE)
     if not later or tenor.first_live == tenor.rates:
         return []
     rates = np.unique(np.searchsorted(tenor.fixing_times, np.add(later, TIME_TOLERANCE)) - 1)
     swaps = [_own_swap(tenor, rate) for rate in rates.tolist() if rate >= tenor.first_live]
     if not swaps:
-        swaps = [_own_swap(tenor, tenor.first_live)._replace(exercise=later[-1], pays_on_rate=False)]
+        swaps = [
+            _own_swap(tenor, tenor.first_live)._replace(exercise=later[-1], pays_on_rate=False)
+        ]
     held = {o.swap.floating[0][:10]: o.swap for o in book.options if o.swap.pays_on_rate}
     free = [held[key] for swap in swaps if (key := swap.floating[0][:10]) in held]
     chosen = _some(free, _FREE_CHECKS) if len(free) == len(swaps) else _some(swaps, _CHECKS)

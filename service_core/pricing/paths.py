@@ -100,9 +100,13 @@ class Paths:
             logs = history.log_anchors
             if weighted and self.noise.log_weights is not None:
                 logs = logs + self.noise.log_weights[own.weight_rows]
-            anchors = logs.clip(LOG_SMALLEST_ANCHOR, np.inf if own.scheme == "full" else _LOG_LARGEST_ANCHOR)
+            anchors = logs.clip(
+                LOG_SMALLEST_ANCHOR, np.inf if own.scheme == "full" else _LOG_LARGEST_ANCHOR
+            )
             np.exp(anchors, out=anchors)
-            self._scenes[run, weighted] = Scene(history.states, anchors, self._levels, own.edge_ticks)
+            self._scenes[run, weighted] = Scene(
+                history.states, anchors, self._levels, own.edge_ticks
+            )
         return self._scenes[run, weighted]
 
     def rows(self, run: int, sheet: int, weighted: bool, out: Floats | None = None) -> Floats:

@@ -73,7 +73,9 @@ def make_plan(task: Task) -> Plan:
     lead = Run.of(task.schemes[0], dynamics, design.sheets, source)
     runs = tuple(replace(lead, scheme=scheme) for scheme in task.schemes)
     schemes = np.eye(len(runs))
-    outputs = np.vstack([schemes, schemes[1:] - schemes[0] if task.schemes[0] == "full" else schemes[:0]])
+    outputs = np.vstack(
+        [schemes, schemes[1:] - schemes[0] if task.schemes[0] == "full" else schemes[:0]]
+    )
     mixing = np.vstack([np.hstack([outputs, -outputs @ uses]), np.eye(1, len(sources))])
     known = np.zeros((ledger.rows, len(mixing)))
     known[shelf.places, :-1] = (outputs @ means).T
@@ -137,7 +139,9 @@ def option_pages(design: Design, variables: Indices | None, signs: Floats) -> tu
 def _bias(design: Design, prices: Experiment, sampling: Sampling) -> Experiment:
     """At weak order 2, halving the step removes three quarters of the bias."""
     source, lead = design.source(sampling, halved=True), prices.stage.runs[0]
-    runs = tuple(Run.of(lead.scheme, d, design.sheets, source) for d in (source.lead, lead.dynamics))
+    runs = tuple(
+        Run.of(lead.scheme, d, design.sheets, source) for d in (source.lead, lead.dynamics)
+    )
     return replace(
         prices,
         stage=replace(prices.stage, source=source, runs=runs),

@@ -72,7 +72,9 @@ class Pricer:
             approximate = plan
         else:
             target = simulation.target_std_error
-            each = replace(simulation, target_std_error=target and max(target / math.sqrt(2), 1e-16))
+            each = replace(
+                simulation, target_std_error=target and max(target / math.sqrt(2), 1e-16)
+            )
             first, rest = (part_of(on_progress, "simulating", *s) for s in ((0, 0.3), (0.3, 1)))
             plan, measurement = self._measure(self.task, each, executor, first)
             approximate, errors = self._measure(self._errors_task, each, executor, rest)
@@ -107,7 +109,9 @@ class Pricer:
         plan = plan_for(task, executor)
         if plan.fitting is not None:
             listener = part_of(on_progress, "fitting the rules", 0, 0.5)
-            fitted = plan.fitting.run(simulation.seed, planned_paths(simulation), executor, listener)
+            fitted = plan.fitting.run(
+                simulation.seed, planned_paths(simulation), executor, listener
+            )
             plan, on_progress = plan.with_rules(fitted), part_of(on_progress, "simulating", 0.5, 1)
         watched, stream = self._watched(task, self._diverged(plan)), 0
         if task is self._errors_task:
@@ -118,7 +122,9 @@ class Pricer:
     def _watched(self, task: Task, diverged: Flags) -> Flags:
         """A diverging price would never reach the target, and would hold up the others."""
         count = len(task.schemes)
-        watched = np.zeros((len(diverged), 2 * count - 1 if task.schemes[0] == "full" else count), bool)
+        watched = np.zeros(
+            (len(diverged), 2 * count - 1 if task.schemes[0] == "full" else count), bool
+        )
         watched[self.accounts.product_rows, :count] = True
         if "frozen" in task.schemes[1:]:
             watched[diverged, task.schemes.index("frozen")] = False
@@ -131,7 +137,9 @@ class Pricer:
         if plan.runaway.any():
             diverged[: ledger.first_basket] = True
             diverged[: len(plan.runaway)] = plan.runaway
-            diverged[ledger.first_basket :] = abs(ledger.holders.T) @ diverged[: ledger.first_basket] > 0
+            diverged[ledger.first_basket :] = (
+                abs(ledger.holders.T) @ diverged[: ledger.first_basket] > 0
+            )
         return diverged
 
     def _martingale_misses(self, table: Table) -> dict[str, list[MartingaleMiss]]:

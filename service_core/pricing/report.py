@@ -17,7 +17,9 @@ class Reporter:
         self.table, self._schemes = table, table.task.schemes
         # Lists, since reading single entries of an array is slow and gives numpy scalars.
         self._values, self._errors = table.values.tolist(), table.std_errors.tolist()
-        self._volatilities = [[part.tolist() for part in pair] for pair in (table.black, table.normal)]
+        self._volatilities = [
+            [part.tolist() for part in pair] for pair in (table.black, table.normal)
+        ]
         self._terms = [a.tolist() for a in (table.strikes, table.forwards, table.annuities)]
         biases = table.measurement.biases
         self._biases = None if biases is None else biases.tolist()
@@ -70,7 +72,9 @@ class Reporter:
             rights = [(periods[p].fixing, periods[p].fixing_date) for p in trade.cancellable]
             annuities = [period.accrual * today.discount(period.payment) for period in periods]
             annuity = sum(annuities)
-            forward = sum(a * today.rate(p) for a, p in zip(annuities, periods, strict=True)) / annuity
+            forward = (
+                sum(a * today.rate(p) for a, p in zip(annuities, periods, strict=True)) / annuity
+            )
         decided = swap if isinstance(trade, Choice) else None
         terms = {"strike": strike, "forward": forward, "annuity": annuity, "fixed_leg": fixed_leg}
         result = self._result(rows.value, size, periods, decided, None, id=product.id, **terms)
@@ -124,7 +128,9 @@ class Reporter:
             error = errors[output]
             figures = [black[column] - less[0], normal[column] - less[1]]
             vegas = black_vegas[column], normal_vegas[column]
-            figures += [0 * f + error / (vega or math.nan) for f, vega in zip(figures, vegas, strict=False)]
+            figures += [
+                0 * f + error / (vega or math.nan) for f, vega in zip(figures, vegas, strict=False)
+            ]
             known = (figure if math.isfinite(figure) else None for figure in figures)
             return Valuation(size * values[output], abs(size) * error, *known)
 
@@ -150,8 +156,12 @@ def _fixed_leg(swap: Swap, product: Product) -> list[FixedPayment] | None:
     """Where it was asked for, or differs from the floating leg."""
     if swap.pays_on_rate:
         return None
-    same = [(p.payment, p.accrual) for p in swap.fixed] == [(p.payment, p.accrual) for p in swap.floating]
-    stated = any(getattr(product, name, None) for name in ("fixed_leg", "fixed_period", "fixed_day_count"))
+    same = [(p.payment, p.accrual) for p in swap.fixed] == [
+        (p.payment, p.accrual) for p in swap.floating
+    ]
+    stated = any(
+        getattr(product, name, None) for name in ("fixed_leg", "fixed_period", "fixed_day_count")
+    )
     if same and not stated:
         return None
     return [FixedPayment(p.payment, p.payment_date, p.accrual) for p in swap.fixed]

@@ -185,4 +185,7 @@ class ProductReview:
             reason = "the price is not above its intrinsic value by more than its noise"
         else:
             reason = "the price is above the most that the formula can give"
-        yield "no_implied_volatility", f"An implied volatility of {self.schemes[0]} is null: {reason}."
+        yield (
+            "no_implied_volatility",
+            f"An implied volatility of {self.schemes[0]} is null: {reason}.",
+        )

@@ -80,7 +80,11 @@ def _fit(fitting: Fitting, item: tuple[int, int, int]) -> Policy:
     factors, size = run.dynamics.grid.factors, run.readings[index].size
     affordable = _FIT_FLOATS // (size + steps * factors + 20 * len(hedged.contract.knots))
     count = int(np.clip(min(wanted, affordable), *_FIT_PATHS)) // _BATCH * _BATCH
-    rows, increments, blur = np.empty((size, count)), np.empty((steps, factors, count)), np.empty(count)
+    rows, increments, blur = (
+        np.empty((size, count)),
+        np.empty((steps, factors, count)),
+        np.empty(count),
+    )
     for first in range(0, count, _BATCH):
         some = slice(first, first + _BATCH)
         paths = fitting.stage.draw(np.random.SeedSequence(seed, spawn_key=(_STREAM, first)), _BATCH)

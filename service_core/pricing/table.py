@@ -72,7 +72,9 @@ class Table:
         rows, schemes = list(self.entries), len(self.task.schemes)
         time_values = self.values[rows, :schemes] - self.strips.intrinsic()[:, None]
         noise = _ERRORS_OF_TIME_VALUE * self.std_errors[rows, :schemes]
-        return np.where(time_values > noise + _ROUND_OFF * self.annuities[:, None], time_values, np.nan)
+        return np.where(
+            time_values > noise + _ROUND_OFF * self.annuities[:, None], time_values, np.nan
+        )
 
     @cached_property
     def black(self) -> tuple[Floats, Floats]:
@@ -108,9 +110,14 @@ class Table:
         holders = ledger.holders[:count].T
         moved: Flags = np.zeros((ledger.rows, schemes), bool)
         moved[:count], self.escaped[:count] = changes != 0, escaped
-        self.values[:count, :schemes], self.std_errors[:count, :schemes] = prices.clip(lows, highs), errors
+        self.values[:count, :schemes], self.std_errors[:count, :schemes] = (
+            prices.clip(lows, highs),
+            errors,
+        )
         baskets = slice(ledger.first_basket, None)
-        moved[baskets], self.escaped[baskets] = (abs(holders) @ f > 0 for f in (moved[:count], escaped))
+        moved[baskets], self.escaped[baskets] = (
+            abs(holders) @ f > 0 for f in (moved[:count], escaped)
+        )
         self.values[baskets, :schemes] = ledger.holders.T @ self.values[: baskets.start, :schemes]
         widest = abs(ledger.holders.T) @ self.std_errors[: baskets.start, :schemes]
         own = self.std_errors[baskets, :schemes]
@@ -118,7 +125,9 @@ class Table:
         if self.values.shape[1] > schemes:
             values, errors = self.values, self.std_errors
             values[:, schemes:] = np.where(
-                moved[:, 1:] | moved[:, :1], values[:, 1:schemes] - values[:, :1], values[:, schemes:]
+                moved[:, 1:] | moved[:, :1],
+                values[:, 1:schemes] - values[:, :1],
+                values[:, schemes:],
             )
             apart = errors[:, 1:schemes] + errors[:, :1]
             gaps = errors[:, schemes:]

@@ -1,8 +1,8 @@
 """One interface for every trade whose value depends on the path, or on a choice.
 
-    knots   0 ------- 1 ------- 2 ------- ... ------- last
-    flows   what becomes known at each knot, deflated
-    a right at a knot: take its proceeds, and give up every flow of a later knot
+knots   0 ------- 1 ------- 2 ------- ... ------- last
+flows   what becomes known at each knot, deflated
+a right at a knot: take its proceeds, and give up every flow of a later knot
 """
 
 import math
@@ -69,9 +69,7 @@ class Contract(ABC):
         memory = (np.broadcast_to(entry, scale.shape) for entry in flows.memory[knot])
         return scale * flows.alive[knot], np.array([*(row / scale for row in others), *memory])
 
-    def _look(
-        self, writer: SheetWriter, start: float, ends: Iterable[float], *more: int
-    ) -> None:
+    def _look(self, writer: SheetWriter, start: float, ends: Iterable[float], *more: int) -> None:
         """Give the next knot a view of the curve from `start` to each of the `ends`."""
         knot, maturities = len(self._views), sorted(set(ends))
         self.spans[knot] = start, maturities[-1]
@@ -87,7 +85,9 @@ class Bermudan(Contract):
         super().__init__(dates, dates)
         self._terms = [
             (*writer.legs(option.swap, time), option.strike, option.sign)
-            for option, time in zip(choice.options, self.knots[[*self.rights]].tolist(), strict=True)
+            for option, time in zip(
+                choice.options, self.knots[[*self.rights]].tolist(), strict=True
+            )
         ]
         for knot in range(len(self.knots) - 1):
             periods = choice.options[int(np.searchsorted(self.rights, knot, "right"))].swap.floating

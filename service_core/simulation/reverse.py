@@ -66,7 +66,9 @@ def _solve_closing(step: Step, weights: Floats, of_states: Floats, of_weights: F
     drift, half = step.drift, step.duration / 2
     factors = 1 + weights[:, None] * drift.moves[:, :, None]
     products = towards_numeraire(np.multiply, factors, spot=False)
-    of_sums, of_logs = (np.zeros((c.shape[1], weights.shape[1])) for c in (drift.diffusions, factors))
+    of_sums, of_logs = (
+        np.zeros((c.shape[1], weights.shape[1])) for c in (drift.diffusions, factors)
+    )
     for row, weight in enumerate(weights):
         own = drift.diffusions[row] @ of_sums + drift.moves[row] @ (of_logs / factors[row])
         of_states[row] += (of_weights[row] + own) * weight * (1 - weight)

@@ -1,6 +1,6 @@
 """Control variates for options on swaps: each swap's two legs as tables in one variable.
 
-    swaps ──► projections (shared where alike) ──► tables of legs ──► exact means of the options
+swaps ──► projections (shared where alike) ──► tables of legs ──► exact means of the options
 """
 
 import math
@@ -81,7 +81,7 @@ def grouped(dynamics: Dynamics, swaps: Swaps) -> list[Group]:
 class Variables:
     """Finds each path's place in the tables. For variable `v`, whose step is `steps[v]`:
 
-        place = clip(offsets + directions · ΔH + blurs × noise, 0, lasts)    scale = exp(dampings · ΔH)
+    place = clip(offsets + directions · ΔH + blurs × noise, 0, lasts)    scale = exp(dampings · ΔH)
     """
 
     steps: Indices
@@ -93,7 +93,9 @@ class Variables:
 
     @classmethod
     def of(cls, dynamics: Dynamics, pairs: Sequence[tuple[Projection, Window]]) -> "Variables":
-        directions, dampings = np.zeros((2, len(pairs), len(dynamics.pieces), dynamics.grid.factors))
+        directions, dampings = np.zeros(
+            (2, len(pairs), len(dynamics.pieces), dynamics.grid.factors)
+        )
         for index, (projection, window) in enumerate(pairs):
             directions[index, : len(projection.direction)] = projection.direction / window.spacing
             if projection.damping is not None:
@@ -115,7 +117,8 @@ class Variables:
         places += self.offsets[:, None]
         if blur is not None:
             places += self.blurs[:, None] * blur
-        places.clip(0, self.lasts[:, None], out=places)
+        # Unlike clip, these leave no NaN, which the kernel would use as an index.
+        np.fmin(np.fmax(places, 0, out=places), self.lasts[:, None], out=places)
         return places, None if self.dampings is None else self.dampings.reshape(shape) @ flat
 
 

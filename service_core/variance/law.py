@@ -59,7 +59,9 @@ class Law:
         """`drivers`, `direction` and `tilts` are [step][factor]."""
         times: dict[Driver, dict[tuple[float, float], float]] = {}
         pairs = np.stack([direction, np.zeros_like(direction) if tilts is None else tilts], axis=-1)
-        for row, duration, by_factor in zip(drivers, durations.tolist(), pairs.tolist(), strict=False):
+        for row, duration, by_factor in zip(
+            drivers, durations.tolist(), pairs.tolist(), strict=False
+        ):
             for driver, (loading, tilt) in zip(row, by_factor, strict=True):
                 if loading or tilt:
                     times.setdefault(driver, defaultdict(float))[loading, tilt] += duration

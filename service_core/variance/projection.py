@@ -156,7 +156,9 @@ class Projection:
     def _damping(self) -> Floats | None:
         horizon, fixed = self.horizon, slice(self._fixed)
         weights = weights_of(self._at_fixings[0][fixed, None], self._floors[fixed])[:, 0]
-        route = np.einsum("sr,srf->sf", horizon.live[:, fixed] * weights, horizon.loadings[:, fixed])
+        route = np.einsum(
+            "sr,srf->sf", horizon.live[:, fixed] * weights, horizon.loadings[:, fixed]
+        )
         damping = (route * self.direction * horizon.variances).sum() * self.direction - route
         if not (damping**2 * horizon.variances).sum() > 1e-16:
             return None
@@ -219,6 +221,8 @@ class Projections:
         """Each projection at the end of a step, with the rows of `exposures` that it serves."""
         layout, grid = self.dynamics.layout, self.dynamics.grid
         low, high = layout.kept[step + 1].tolist()
+        # A compounded rate began before the bonds that are read at its end.
+        low = int(np.flatnonzero(exposures.any(axis=0)).min(initial=low))
         low, high = (min(low, 1), high) if grid.spot else (low, grid.rows)
         horizon = Horizon.of(self.dynamics, self._today, step + 1, low, high, accrual)
         directions = horizon.directions(exposures)

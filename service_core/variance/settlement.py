@@ -78,7 +78,9 @@ def settle(
         if swaps != held:
             held, legs = swaps, swap_legs(options, swaps, rows, lookup)
         own = owners[some] - swaps.start
-        floating, annuities = (legs[:, leg] if len(legs[0, 0]) == 1 else legs[:, leg, own] for leg in (0, 1))
+        floating, annuities = (
+            legs[:, leg] if len(legs[0, 0]) == 1 else legs[:, leg, own] for leg in (0, 1)
+        )
         values = floating - options.strikes[some, None] * annuities
         values *= options.signs[some, None]
         flipped = (options.flipped[some] & (columns.sources >= 0)[:, None])[:, :, None]
@@ -107,7 +109,9 @@ def swap_legs(options: Options, swaps: slice, rows: Floats, lookup: Lookup) -> F
     if len(lookup.tables):
         # A swap with no variable has tables of zeros, so any variable will do.
         variables, tables = options.variables[swaps], lookup.tables[:, swaps].swapaxes(1, 2)
-        legs[len(rows) :] = interpolated(tables, lookup.places[variables]) * lookup.scales[variables]
+        legs[len(rows) :] = (
+            interpolated(tables, lookup.places[variables]) * lookup.scales[variables]
+        )
     return legs
 
 

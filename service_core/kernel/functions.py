@@ -1,0 +1,95 @@
+"""Elementary functions as polynomials and bit operations, since the C library's do not vectorize.
+
+Each is within a few units of the last place.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from service_core.kernel.compiling import scalar
+from service_core.simulation.history import LARGEST_STATE
+
+_LOG_2_HIGH, _LOG_2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
+# Adding this rounds a float to a whole number, which is then in its lowest bits.
+_ROUNDER = 1.5 * 2.0**52
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+_E = tuple(1 / math.factorial(n) for n in range(13))
+_L = tuple(2 / (2 * n + 1) for n in range(10))
+_S = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
+_C = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
+
+
+def _reinterpreting(target: Any) -> Any:
+    def typed(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(value), generate
+
+    return intrinsic(typed)
+
+
+bits_of, float_of = _reinterpreting(types.int64), _reinterpreting(types.float64)
+
+
+@scalar
+def at_most(value: float, limit: float) -> float:
+    """Unlike `min`, it keeps a NaN."""
+    return limit if value > limit else value
+
+
+@scalar
+def at_least(value: float, limit: float) -> float:
+    return limit if value < limit else value
+
+
+@scalar
+def exp(x: float) -> float:
+    """For x up to 700. Below -700 it gives exp(-700)."""
+    x = at_least(x, -700.0)
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    n = rounded - _ROUNDER
+    r = x - n * _LOG_2_HIGH - n * _LOG_2_LOW
+    s = r * r
+    even = _E[2] + s * (_E[4] + s * (_E[6] + s * (_E[8] + s * (_E[10] + s * _E[12]))))
+    odd = _E[3] + s * (_E[5] + s * (_E[7] + s * (_E[9] + s * _E[11])))
+    power: float = float_of((bits_of(rounded) + 1023) << 52)
+    return (1 + (r + s * (even + r * odd))) * power
+
+
+@scalar
+def log(x: float) -> float:
+    """For a positive, normal x."""
+    twos = (bits_of(x) - _ROOT_HALF_BITS) >> 52
+    mantissa: float = float_of(bits_of(x) - (twos << 52))
+    z = (mantissa - 1) / (mantissa + 1)
+    s = z * z
+    tail = _L[5] + s * (_L[6] + s * (_L[7] + s * (_L[8] + s * _L[9])))
+    series = _L[0] + s * (_L[1] + s * (_L[2] + s * (_L[3] + s * (_L[4] + s * tail))))
+    count: float = float_of(twos + _ROUNDER_BITS) - _ROUNDER
+    # The last term is 0, unless x is NaN or infinite.
+    return count * math.log(2) + z * series + 0 * x
+
+
+@scalar
+def point_on_circle(share: float) -> tuple[float, float]:
+    """The sine and cosine of `2π (share - 1/2)`, by doubling a quarter of that angle twice."""
+    a = (share - 0.5) * (math.pi / 2)
+    s = a * a
+    tail = _S[4] + s * (_S[5] + s * (_S[6] + s * _S[7]))
+    sine = a * (_S[0] + s * (_S[1] + s * (_S[2] + s * (_S[3] + s * tail))))
+    tail = _C[4] + s * (_C[5] + s * (_C[6] + s * (_C[7] + s * _C[8])))
+    cosine = _C[0] + s * (_C[1] + s * (_C[2] + s * (_C[3] + s * tail)))
+    sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
+    return 2 * sine * cosine, 1 - 2 * sine * sine
+
+
+@scalar
+def level_of(state: float) -> float:
+    """`δ (L + s)`."""
+    return exp(at_most(state, LARGEST_STATE))
