@@ -24,9 +24,13 @@ class Valuation(Estimate):
     """A price with its implied volatilities; in an approximation error, differences of each."""
 
     black_vol: float | None
-    """Black volatility at `model.shift`. Null, with a warning, where none is determined."""
+    """Black volatility at `model.shift`. Null where none is determined."""
     normal_vol: float | None
-    """Bachelier volatility. Null, with a warning, where none is determined."""
+    """Bachelier volatility. Null where none is determined."""
+    black_vol_std_error: float | None = None
+    """The standard error of `black_vol`."""
+    normal_vol_std_error: float | None = None
+    """The standard error of `normal_vol`."""
 
 
 class MartingaleMiss(Estimate):
@@ -37,14 +41,27 @@ class MartingaleMiss(Estimate):
 
 
 class Delta(Reply):
-    """Value gained for +1 bp in the continuous zero rate."""
+    """Value gained for +1 bp in a bucket: a pillar's continuous zero rate, or a curve's quote."""
 
     parallel: Estimate
-    """At every pillar of both curves."""
+    """In every bucket of both curves."""
     discount_curve: list[Estimate]
-    """At each pillar of the discount curve."""
+    """In each bucket of the discount curve."""
     forward_curve: list[Estimate]
-    """At each pillar of the forward curve; empty without one."""
+    """In each bucket of the forward curve; empty without one."""
+    discount_labels: list[str] = []
+    """Each bucket of the discount curve: its quote, or its pillar's date or time."""
+    forward_labels: list[str] = []
+    """The same for the forward curve."""
+
+
+class Hedge(Estimate):
+    """Value gained for +1 bp in one hedge's normal volatility, the other hedges' staying."""
+
+    notional: float
+    """The notional of that hedge to buy, or if negative to sell, to cancel it."""
+    id: str | int | None = None
+    """The hedge's own label."""
 
 
 class Vega(Reply):
@@ -54,6 +71,12 @@ class Vega(Reply):
     """For every rate and factor."""
     rates: list[list[Estimate]]
     """For each factor, one for each rate."""
+    rate_labels: list[str] = []
+    """The start of each rate, as a date or a time."""
+    hedges: list[Hedge] | None = None
+    """One for each of the request's `hedges`."""
+    unexplained: float | None = None
+    """The share of the model vega, from 0 to 1, that the hedges cannot reach."""
 
 
 class Greeks(Reply):
@@ -65,6 +88,21 @@ class Greeks(Reply):
     """Sensitivity to the curves, if asked for."""
     vega: Vega | None = None
     """Sensitivity to the volatilities, if asked for."""
+    gamma: Estimate | None = None
+    """The change in the parallel delta for +1 bp, if asked for."""
+
+
+class Exercise(Reply):
+    """One right to exercise or to cancel."""
+
+    time: float
+    """When it is decided on."""
+    date: datetime.date | None = None
+    """The same as a date, on a schedule."""
+    probability: float
+    """The chance that the rule takes it, under `diagnostics.measure`."""
+    european: Estimate
+    """The value of this right if it were the only one."""
 
 
 class FixedPayment(Reply):
@@ -88,23 +126,29 @@ class Result(Reply):
     maturity: float
     """The end of its last period, in years from today."""
     fixing_time: float
-    """When its first rate fixes: the time to expiry in the implied volatilities."""
+    """When its first rate fixes or starts to compound, or when it is first decided on."""
+    volatility_time: float | None = None
+    """The time to expiry in the implied volatilities; for a cap, that of its first period."""
+    black_shift: float | None = None
+    """The shift in `black_vol`."""
     fixing_date: datetime.date | None = None
     """`fixing_time` as a date, on a schedule."""
     expiry_date: datetime.date | None = None
     """`expiry` as a date, on a schedule."""
     maturity_date: datetime.date | None = None
     """`maturity` as a date, on a schedule."""
+    payment_date: datetime.date | None = None
+    """The date of its last payment, on a schedule."""
     accrual: float
     """The year fraction that its floating periods accrue, together."""
     strike: float
-    """The strike, as a number."""
+    """The strike as a number: the average of a list, and 0 for a structured swap."""
     forward: float
     """The forward rate or swap rate; for a period that has fixed, the fixing."""
     annuity: float
-    """Today's value of the fixed leg at a rate of 1, for a notional of 1."""
+    """Today's value of the fixed leg at a rate of 1, for a first notional of 1."""
     prices: dict[str, Valuation]
-    """By scheme. A cap's volatilities are flat."""
+    """By scheme. A cap's volatilities are flat. With rights to exercise, a lower bound."""
     approximation_errors: dict[str, Valuation]
     """Each scheme minus full, on common paths. Empty unless full is among the schemes."""
     time_step_bias: Estimate | None
@@ -112,7 +156,26 @@ class Result(Reply):
     caplets: list["Result"] | None = None
     """A cap's periods that have not paid."""
     fixed_leg: list[FixedPayment] | None = None
-    """A swaption's fixed payments, where they differ from the tenor's."""
+    """A swap's fixed payments, where they differ from its floating ones."""
+    upper_bound: Estimate | None = None
+    """With rights to exercise: what no rule could beat, in the most exact scheme."""
+    bound_gap: Estimate | None = None
+    """`upper_bound` less that scheme's price, on common paths."""
+    exercises: list[Exercise] | None = None
+    """Each right to exercise or to cancel."""
+    greeks: Greeks | None = None
+    """If asked for."""
+
+
+class Total(Reply):
+    """All the products of a book together. The errors allow for their correlation."""
+
+    prices: dict[str, Estimate]
+    """By scheme."""
+    approximation_errors: dict[str, Estimate]
+    """Each scheme minus full. Empty unless full is among the schemes."""
+    time_step_bias: Estimate | None
+    """The most exact scheme's price, less its limit for small steps. Null if not estimated."""
     greeks: Greeks | None = None
     """If asked for."""
 
@@ -148,11 +211,13 @@ class Diagnostics(Reply):
     drift_error: float
     """The quadrature's worst error in a log-rate's drift, a year, at stressed rates."""
     moment_margin: float | None
-    """How much a sum of live volatilities may grow before a driver's limit. Null with no limit."""
+    """How much the live volatilities may grow before a driver's limit. Null with no limit."""
     sampling: str
     """How paths were drawn: plain, mixture or path_tilt."""
     quadrature_nodes: int
     """The jump sizes that stand in for the drivers' Lévy measures."""
+    measure: str = "terminal"
+    """The measure of the most exact scheme's paths. Without jumps it may not be the model's."""
 
 
 class Notice(Reply):
@@ -177,6 +242,8 @@ class Run(Reply):
     """The seed."""
     seconds: float
     """Time spent on the work, waiting for workers included."""
+    engine: str = "numpy"
+    """What ran the hot loops: numba or numpy."""
     version: str
     """The version of levy-libor."""
     libraries: dict[str, str]
@@ -188,6 +255,8 @@ class PricingReply(Reply):
 
     results: list[Result]
     """One for each product, in order."""
+    total: Total | None = None
+    """On a book: all of them together."""
     periods: list[Period]
     """The tenor as it was used, one entry for each rate."""
     diagnostics: Diagnostics
