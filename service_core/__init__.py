@@ -27,6 +27,7 @@ from service_core.products.bermudan import Bermudan
 from service_core.products.instruments import Cap, Caplet, Swaption
 from service_core.products.product import Product, count_periods
 from service_core.products.structured import Structured
+from service_core.warming import warm_up
 
 __version__ = "0.1.0"
 
@@ -65,4 +66,5 @@ __all__ = [
     "count_periods",
     "curve_from_quotes",
     "price",
+    "warm_up",
 ]

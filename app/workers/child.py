@@ -12,8 +12,8 @@ import threading
 from functools import partial
 from multiprocessing.connection import Connection
 
-import service_core as core
 from app.workers.parcel import execute
+from service_core import warm_up
 
 
 class _Watcher(threading.Thread):
@@ -27,14 +27,6 @@ class _Watcher(threading.Thread):
 
     def has_cancelled(self, serial: int) -> bool:
         return self.cancelled == serial
-
-
-def warm_up() -> None:
-    """Price something small, so that the first request does not pay for lazy imports."""
-    factor = core.Factor(core.NIG(alpha=2, delta=2), core.ConstantVolatility(0.2))
-    market = core.Market(core.Curve([2.0], [0.03]))
-    model = core.LiborModel(market, core.Tenor([0.5, 1.0, 1.5]), [factor])
-    core.price(model, [core.Caplet(expiry=0.5, strike="atm")], core.Simulation(paths=4096))
 
 
 def main() -> None:

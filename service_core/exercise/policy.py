@@ -116,6 +116,17 @@ class Policy:
             regressions.append(regression)
         return cls(tuple(reversed(regressions)), float(np.mean(values[0] + flows.paid[0])))
 
+    def choose(self, contract: Contract, rows: Floats) -> Indices:
+        """The `choices` of `apply` alone, which need no innovations."""
+        flows, choices = contract.flows(rows), np.full(rows.shape[1], len(contract.rights))
+        for right, knot in reversed(list(enumerate(contract.rights))):
+            continuation = np.zeros(1)
+            for regression in self.regressions[knot : knot + 1]:
+                scale, features = contract.outlook(rows, flows, knot)
+                continuation = regression.coefficients[0, 0] @ regression.basis(features, scale)
+            np.copyto(choices, right, where=_is_taken(contract, flows, right, continuation))
+        return choices
+
     def apply(
         self, contract: Contract, rows: Floats, flows: Flows, innovations: Innovations
     ) -> Outcome:

@@ -1,1 +1,1 @@
-"""Delta and vega, from tiny bumps on common paths."""
+"""Delta, vega and gamma, from the adjoint of the simulation or from bumps on common paths."""

@@ -1,14 +1,218 @@
-from typing import Literal
+"""Decides which Greeks to measure, and how, and adds them to a report."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, get_args
+
+import numpy as np
+from scipy import sparse
+
+from service_core.arrays import Floats
+from service_core.errors import InputError, Location, Notice
+from service_core.execution import Executor, OnProgress, checkpoint, ignore_progress, part_of
+from service_core.greeks import hedges as hedging
+from service_core.greeks.directions import Directions, curve_moves, curves_of, volatility_moves
+from service_core.greeks.exposure import Targets
+from service_core.greeks.gathering import Gatherer
+from service_core.greeks.measuring import ADJOINT_COST, Method, Question
+from service_core.pricing.ledger import Accounts
+from service_core.pricing.pricer import Priced, Pricer
+from service_core.pricing.results import Greeks, Report
+from service_core.products.book import Book
+from service_core.products.product import Product
+from service_core.products.resolved import Coupons, Strip
 
 GreekName = Literal["delta", "vega", "gamma"]
 GreeksOf = Literal["each", "total"]
 
+# Payments that jump are measured on paths of their own, so that the two errors are independent.
+_JUMPS_STREAM = 3
+_GAMMA_RUNS = 4
+
 
 class Risk:
-    runs = results = 0
+    """Checks the request for Greeks when built; `run` does the work."""
 
-    def __init__(self, *a):
-        pass
+    def __init__(
+        self, pricer: Pricer, kinds: Sequence[GreekName], hedges: Sequence[Product], of: GreeksOf
+    ) -> None:
+        _check(kinds, hedges, of)
+        self._pricer, self._kinds, self._each = pricer, kinds, of == "each"
+        self._accounts, self._hedges, model = pricer.accounts, None, pricer.model
+        trades = pricer.accounts.book.trades
+        jumps = np.array([isinstance(t, Coupons) and not t.script.is_continuous for t in trades])
+        self._parts = [
+            (np.flatnonzero(jumps == wide), wide) for wide in (False, True) if wide in jumps
+        ]
+        self._curve_moves = curve_moves(model.market) if "delta" in kinds else None
+        self._buckets = (sum(len(c.times) for c in curves_of(model.market)) + 1) * (
+            "delta" in kinds
+        )
+        self._buckets += (model.tenor.rates * len(model.factors) + 1) * ("vega" in kinds)
+        if hedges:
+            settings = replace(
+                pricer.simulation, schemes=pricer.task.schemes[:1], estimate_bias=False
+            )
+            self._hedges = Pricer(model, hedges, settings, name="hedges")
+            held = self._hedges.accounts.book.trades
+            for index in (i for i, trade in enumerate(held) if not isinstance(trade, Strip)):
+                raise InputError(
+                    "A hedge must be a caplet, a cap or a swaption.", ("hedges", index)
+                )
+            self._accounts = Accounts(Book.of_trades([*trades, *held]), model, [], total=False)
 
-    def run(self, priced, *a):
-        return priced.report
+    @property
+    def results(self) -> int:
+        """How many Greeks the report will hold."""
+        pricer, hedges = self._pricer, len(self._hedges.products) if self._hedges else 0
+        reported = len(pricer.products) * self._each + (pricer.accounts.total_row is not None)
+        return reported * (self._buckets + hedges + ("gamma" in self._kinds))
+
+    @property
+    def runs(self) -> int:
+        """About how many simulations they take."""
+        runs = 0
+        for products, wide in self._parts if self._kinds else ():
+            count = len(products) if self._each else 1
+            adjoint = self._method(count, wide) == "adjoint"
+            runs += ADJOINT_COST * count if adjoint else self._felt_buckets * (1 + wide)
+            runs += _GAMMA_RUNS * ("gamma" in self._kinds)
+        if self._hedges:
+            runs += 1 + ADJOINT_COST * len(self._hedges.products)
+        return runs
+
+    @property
+    def _felt_buckets(self) -> int:
+        """Of a long curve's pillars, only those beside a date move a price."""
+        model, dates = self._pricer.model, 3 * len(self._accounts.ledger.options)
+        return min(self._buckets, (len(model.factors) + 8) * model.tenor.rates + 4 * dates)
+
+    def _method(self, targets: int, wide: bool) -> Method:
+        if wide:
+            return "wide bumps"
+        cheaper = ADJOINT_COST * targets <= self._felt_buckets or self._hedges is not None
+        return "adjoint" if cheaper and self._pricer.task.schemes[0] == "full" else "bumps"
+
+    def run(self, priced: Priced, executor: Executor, on_progress: OnProgress) -> Report:
+        if not self._kinds:
+            return priced.report
+        pricer, grid = self._pricer, self._pricer.task.grid
+        questions = [self._question(priced, products, wide) for products, wide in self._parts]
+        ends, projection = np.empty(0), None
+        elements = sparse.csr_array((0, pricer.model.tenor.rates * grid.factors))
+        if self._hedges is not None:
+            if all(question.method == "adjoint" for question in questions):
+                ends = hedging.block_ends(self._hedges)
+            elements = sparse.csr_array(
+                sparse.diags_array(hedging.element_scales(pricer.model, ends))
+            )
+            projection = self._project(priced, self._hedges, elements, ends, executor)
+        directions = []
+        if self._curve_moves is not None:
+            directions.append(Directions.of_curves(grid, self._curve_moves, ends))
+        if "vega" in self._kinds:
+            moves = [volatility_moves(pricer.model.tenor.rates * grid.factors, len(ends) + 1)]
+            if projection is not None:
+                moves += [sparse.csr_array(projection.amounts) @ elements, elements]
+            directions.append(
+                Directions.of_volatilities(grid, sparse.csr_array(sparse.vstack(moves)), ends)
+            )
+        parts = []
+        for index, question in enumerate(questions):
+            listener = part_of(
+                on_progress, "greeks", index / len(questions), (index + 1) / len(questions)
+            )
+            figures = []
+            if directions:
+                figures.append(
+                    question.along(sum(directions[1:], directions[0]), executor, listener)
+                )
+            if "gamma" in self._kinds:
+                figures.append(
+                    question.gamma(executor, ignore_progress if directions else listener)
+                )
+            parts.append(np.concatenate(figures, axis=2))
+        labels = [hedge.id for hedge in self._hedges.products] if self._hedges else []
+        gatherer = Gatherer(pricer.model, pricer.task.schemes[0], self._kinds, projection, labels)
+        return self._with_greeks(priced.report, parts, gatherer)
+
+    def _question(
+        self, priced: Priced, products: Sequence[int], wide: bool, each: bool = False
+    ) -> Question:
+        accounts, pricer, each = self._accounts, self._pricer, each or self._each
+        sizes = np.array(
+            [pricer.products[p].size if p < len(pricer.products) else 1.0 for p in products]
+        )
+        entries = [
+            (target * each, row, weight * (1 if each else sizes[target]))
+            for target, product in enumerate(products)
+            for row, weight in accounts.holdings[product]
+        ]
+        targets, rows, weights = np.array(entries).T
+        shape = len(products) if each else 1, accounts.ledger.first_basket
+        holdings = sparse.csr_array(
+            (weights, (targets.astype(np.intp), rows.astype(np.intp))), shape
+        )
+        held = Targets(
+            holdings,
+            tuple(accounts.book.positions[product] for product in accounts.contracts),
+            tuple(hedged.policy for hedged, _ in priced.plan.prices.contracts),
+            sizes if each and pricer.accounts.total_row is not None else None,
+            tuple(
+                place for own in accounts.book.positions[len(pricer.products) :] for place in own
+            ),
+        )
+        task, block = replace(pricer.task, ledger=accounts.ledger), priced.measurement.block
+        block = replace(block, stream=_JUMPS_STREAM) if wide else block
+        return Question(task, held, self._method(shape[0], wide), priced.measurement.paths, block)
+
+    def _project(
+        self,
+        priced: Priced,
+        hedges: Pricer,
+        elements: sparse.csr_array,
+        ends: Floats,
+        executor: Executor,
+    ) -> hedging.Projection:
+        settings = replace(hedges.simulation, paths=priced.measurement.paths, target_std_error=None)
+        quote_vegas = hedging.quote_vegas(
+            hedges, hedges.run(executor, ignore_progress, settings).report
+        )
+        count, first = len(hedges.products), len(self._pricer.products)
+        question = self._question(priced, range(first, first + count), wide=False, each=True)
+        directions = Directions.of_volatilities(self._pricer.task.grid, elements, ends)
+        vegas = question.along(directions, executor, ignore_progress)[0, :count]
+        return hedging.Projection.of(vegas, quote_vegas)
+
+    def _with_greeks(self, report: Report, parts: Sequence[Floats], gatherer: Gatherer) -> Report:
+        results, warnings = list(report.results), list(report.warnings)
+
+        def gathered(figures: Floats, size: float, loc: Location) -> Greeks:
+            checkpoint()
+            greeks, doubts = gatherer.greeks(figures, size)
+            warnings.extend(Notice(*doubt, loc) for doubt in doubts)
+            return greeks
+
+        for (products, _), figures in zip(self._parts if self._each else (), parts, strict=False):
+            for target, index in enumerate(products.tolist()):
+                greeks = gathered(
+                    figures[:, target], self._pricer.products[index].size, ("products", index)
+                )
+                results[index] = replace(results[index], greeks=greeks)
+        total = report.total
+        if total is not None:
+            values, errors, peaks = np.stack([figures[:, -1] for figures in parts], axis=1)
+            figures = np.array(
+                [values.sum(axis=0), np.linalg.norm(errors, axis=0), peaks.max(axis=0)]
+            )
+            total = replace(total, greeks=gathered(figures, 1.0, ("products",)))
+        return replace(report, results=results, warnings=warnings, total=total)
+
+
+def _check(kinds: Sequence[str], hedges: Sequence[Product], of: str) -> None:
+    for kind in (kind for kind in kinds if kind not in get_args(GreekName)):
+        raise InputError(f"{kind!r} is no Greek; ask for delta, vega or gamma.", ("greeks",))
+    if of not in get_args(GreeksOf):
+        raise InputError(f"greeks_of is {of!r}; use each or total.", ("greeks_of",))
+    if hedges and "vega" not in kinds:
+        raise InputError("hedges are for vega; add vega to greeks, or remove them.", ("hedges",))

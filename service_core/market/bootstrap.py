@@ -6,7 +6,7 @@ Nothing here reads a global date, so requests for different days can run side by
 import datetime
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -153,6 +153,28 @@ def quote_jacobian(market: Market) -> Floats | None:
                 jacobian[own] -= by_discounting @ jacobian[:first]
             jacobian[own] = np.linalg.solve(by_own, jacobian[own])
     return jacobian
+
+
+def with_buckets_moved(market: Market, size: float) -> Market:
+    """The market after a move of every quote, and of every zero rate of a curve that has none."""
+
+    def moved(curve: Curve, discounting: Curve | None) -> Curve:
+        if not isinstance(curve, QuotedCurve):
+            return curve.bumped(size)
+        follows = curve.discounted_on == market.discount_curve
+        return curve_from_quotes(
+            curve.index,
+            [replace(quote, rate=quote.rate + size) for quote in curve.quotes],
+            curve.quoted_on,
+            discount_curve=discounting if follows else curve.discounted_on,
+            interpolation=curve.interpolation,
+            extrapolate=curve.extrapolate,
+        )
+
+    discount, forward = moved(market.discount_curve, None), market.forward_curve
+    return replace(
+        market, discount_curve=discount, forward_curve=forward and moved(forward, discount)
+    )
 
 
 def curve_notices(market: Market) -> Iterator[Notice]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from service_core.arrays import Flags, Floats
+from service_core.arrays import Flags, Floats, Indices
 from service_core.checks import TIME_TOLERANCE
 from service_core.model.grid import RateGrid
 from service_core.pricing.task import HEAVY_TAIL, Task
@@ -49,6 +49,7 @@ class Design:
         self.sheets = [BondSums.of(sheet, grid) for sheet in sheets]
         self.needs = Needs(*map(np.concatenate, zip(*(s.needs for s in self.sheets), strict=True)))
         self._exercises = np.array([swap.exercise for swap in self.shelf.swaps], float)
+        self._ignored = np.zeros(len(self._exercises), bool)
         knots = np.concatenate([[], *(contract.knots for contract in self.contracts)])
         # The terminal numeraire needs every later rate, so there a date costs a step anyway.
         firm = knots if grid.spot else np.concatenate([knots, self.needs.times])
@@ -73,6 +74,11 @@ class Design:
         ticks = np.union1d(lead.edges, timing.distinct(times, lead.edges))
         return Source(lead, sampling, ticks, weighed)
 
+    def look_only_at(self, options: Indices) -> None:
+        """Leave the swaps of all other options out of the groups. Call it first."""
+        self._ignored[:] = True
+        self._ignored[self.shelf.owners[options]] = False
+
     @cached_property
     def swaps(self) -> Swaps:
         return self.swaps_on(self.dynamics.grid)
@@ -80,6 +86,7 @@ class Design:
     def swaps_on(self, grid: RateGrid) -> Swaps:
         shelf, legs = self.shelf, self._plain_legs
         steps, shares = place(self.dynamics.edges, self._exercises)
+        steps[self._ignored] = -1
         shape = 2 * len(shelf.swaps), grid.rows + 1
         amounts = sparse.csr_array((legs.amounts(grid.today), legs.bonds, legs.row_starts), shape)
         accruals = [accrual_of(swap) for swap in shelf.swaps]
@@ -141,25 +148,26 @@ class Design:
         task = self.task
         return task.variance_reduction and not self.contracts and bool(self.tails[1].any())
 
-    @cached_property
-    def flipped(self) -> Flags:
+    def flips(self, for_greeks: bool = False) -> Flags:
         """Which options the full scheme prices from their other side, by parity.
 
         That is the side out of the money, or at the money the put, whose payoff is bounded. Where
         the numeraire runs away it is always the put, since a call's value is then on paths that
-        are never drawn. A call that cannot end out of the money is left as a test of the paths.
+        are never drawn; a bump moves the numeraire most on such paths, so Greeks turn sooner. The
+        price of a call that cannot end out of the money is left as a test of the paths.
         """
         task, shelf, (floating, annuity) = self.task, self.shelf, self.today
         if task.schemes[0] != "full" or not task.variance_reduction:
             return np.zeros(len(shelf.signs), bool)
         by_put = shelf.strikes * annuity <= floating + TIME_TOLERANCE * annuity
-        by_put |= self.tails[1][self.swaps.steps[shelf.owners]]
-        testing = (shelf.strikes + task.model.shift <= 0) & (shelf.signs > 0)
+        steps = place(self.dynamics.edges, self._exercises)[0][shelf.owners]
+        by_put |= self.tails[0].any() if for_greeks else self.tails[1][steps]
+        testing = (shelf.strikes + task.model.shift <= 0) & (shelf.signs > 0) & (not for_greeks)
         flipped: Flags = (by_put == (shelf.signs > 0)) & ~testing
         return flipped
 
-    def sampling(self, tables: list[Tabulated]) -> Sampling:
-        if not (self.task.variance_reduction and self.task.ledger.tilted and self.groups):
+    def sampling(self, tables: list[Tabulated], tilted: bool) -> Sampling:
+        if not (self.task.variance_reduction and tilted and self.groups):
             return Sampling.plain(self.dynamics)
         swaps = [group.projection for group in self.groups]
         strikes = [aim for table in tables for aim in _strike_aims(table)]

@@ -54,7 +54,8 @@ def make_plan(task: Task) -> Plan:
     sources += [len(responsive) + n if kind else -1 for n, kind in enumerate(kinds)]
     floating, annuity = design.today
     exercised = shelf.signs * (floating - shelf.strikes * annuity)
-    flips = design.flipped & (np.array(sources) >= 0)[:, None]
+    flipped = design.flips()
+    flips = flipped & (np.array(sources) >= 0)[:, None]
     means = np.where(design.moving, flips[: len(responsive)] * exercised, np.maximum(exercised, 0))
 
     tabulator = Tabulator(dynamics, design.swaps, kinds, design.follows_rates)
@@ -68,7 +69,7 @@ def make_plan(task: Task) -> Plan:
     if controls is None:
         uses, sources = uses[:, :0], sources[: len(responsive)]
 
-    sampling = design.sampling(tables)
+    sampling = design.sampling(tables, ledger.tilted)
     source = design.source(sampling)
     lead = Run.of(task.schemes[0], dynamics, design.sheets, source)
     runs = tuple(replace(lead, scheme=scheme) for scheme in task.schemes)
@@ -86,7 +87,9 @@ def make_plan(task: Task) -> Plan:
     ]
     prices = Experiment(
         Stage(task.engine, source, runs),
-        option_pages(design, controls and controls.variable_of, shelf.signs * design.moving),
+        _option_pages(
+            design, controls and controls.variable_of, shelf.signs * design.moving, flipped
+        ),
         controls,
         Columns(mixing, np.array(sources)),
         tuple(zip(hedged, (rows for _, rows in ledger.contracts), strict=True)),
@@ -103,14 +106,16 @@ def make_plan(task: Task) -> Plan:
         _bias(design, prices, sampling) if task.estimate_bias else None,
         _fitting(design, hedged) if hedged else None,
         design.moving[order],
-        design.flipped[order],
+        flipped[order],
         ((steps + 1) * (drifting & (task.schemes[0] != "frozen")))[order],
         (runaway[steps] & drifting)[order],
         bool(heavy.any()),
     )
 
 
-def option_pages(design: Design, variables: Indices | None, signs: Floats) -> tuple[Options, ...]:
+def _option_pages(
+    design: Design, variables: Indices | None, signs: Floats, flipped: Flags
+) -> tuple[Options, ...]:
     shelf, pages = design.shelf, []
     holders: sparse.csr_array = design.task.ledger.holders
     holders = holders[shelf.places] if holders.nnz else holders
@@ -126,7 +131,7 @@ def option_pages(design: Design, variables: Indices | None, signs: Floats) -> tu
                 starts - starts[0],
                 shelf.strikes[some],
                 signs[some],
-                design.flipped[some],
+                flipped[some],
                 shelf.places[some],
                 entries - entries[0],
                 holders.indices[entries[0] : entries[-1]].astype(np.intp),

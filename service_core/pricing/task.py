@@ -87,7 +87,7 @@ class Task:
         return timing.step_edges(self.grid, expiries, firm, self.max_step, refined)
 
     def workload(self, paths: int) -> Workload:
-        times, starts, ends = self._dates.T
+        times, starts, ends = self.dates.T
         if (fewest := int(times.max() / self.max_step)) > 100_000:
             return Workload(paths, fewest, fewest, 1, len(self.schemes))
         edges, grid = self.step_edges(times, times[:0]), self.grid
@@ -105,7 +105,7 @@ class Task:
         return Workload(paths, len(edges) - 1, rate_steps, payoffs, len(self.schemes))
 
     @cached_property
-    def _dates(self) -> Floats:
+    def dates(self) -> Floats:
         """Each date on which a rate is read, with the first and last maturity, as [date, 3]."""
         swaps = [option.swap for option in self.ledger.options]
         dates = [(s.exercise, s.floating[0].rate_start, s.floating[-1].rate_end) for s in swaps]
@@ -117,7 +117,7 @@ class Task:
         return np.array(dates)
 
     def _prefers_spot(self) -> bool:
-        times, alone = self._dates[:, 0], len(self.schemes) == 1
+        times, alone = self.dates[:, 0], len(self.schemes) == 1
         if (alone and self.ledger.contracts) or timing.are_many(times, self.grid):
             return True
         horizons = np.unique(times[times > 0])

@@ -1,0 +1,49 @@
+"""Gamma: the parallel delta on two shifted markets, on common paths, with the same rules."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from service_core.arrays import Floats
+from service_core.greeks.bumps import Bumps, Quotient, bump_size, state_moves
+from service_core.greeks.directions import Directions, curve_moves
+from service_core.greeks.exposure import Exposure, Targets
+from service_core.market.bootstrap import with_buckets_moved
+from service_core.market.term_structure import TermStructure
+from service_core.model.grid import RateGrid
+from service_core.pricing.task import Task
+
+# The shift, as a share of a rate's deviation at the first date, and its range in basis points.
+_SHIFT, _SHIFTS = 0.1, (0.05, 25.0)
+
+
+def gamma_sampler(task: Task, targets: Targets, wide: bool) -> Bumps:
+    shift, sides = _shift(task), []
+    for sign in (1, -1):
+        market = with_buckets_moved(task.model.market, sign * shift * 1e-4)
+        sides.append(replace(task.grid, today=TermStructure.read(market, task.model.tenor)))
+    exposure, grids, quotients = Exposure.of(task, targets, sides), list(sides), []
+    for base, (sign, grid) in enumerate(zip((1, -1), sides, strict=True), start=1):
+        parallel = _parallel(grid)
+        size = shift if wide else bump_size(grid, parallel, 0, 0.0, wide=False)
+        grids += [parallel.moved(grid, 0, side * size) for side in (1, -1)[: 1 + wide]]
+        up, down = (len(grids) - 1, len(grids)) if wide else (len(grids), base)
+        quotients.append(Quotient(0, base, up, down, sign / (2 * shift * size * (1 + wide))))
+    return Bumps(exposure, grids, quotients)
+
+
+def _parallel(grid: RateGrid) -> Directions:
+    return Directions.of_curves(grid, curve_moves(grid.today.market)[[0]], np.empty(0))
+
+
+def _shift(task: Task) -> float:
+    grid, (times, starts, ends) = task.grid, task.dates.T
+    moves = np.abs(state_moves(grid, _parallel(grid), 0))
+    if not (times > 0).any():
+        return _SHIFTS[0]
+    first = int(np.where(times > 0, times, np.inf).argmin())
+    shares: Floats = np.diff(grid.times.clip(starts[first], ends[first])) / np.diff(grid.times)
+    weights = shares * grid.weights
+    deviation = weights @ grid.deviations(times[first]) / max(weights @ moves, 1e-300)
+    # A rate must stay above minus the model's shift, on both sides of each side.
+    return min(float(np.clip(_SHIFT * deviation, *_SHIFTS)), 0.2 / max(float(moves.max()), 1e-300))

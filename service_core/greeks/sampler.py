@@ -1,0 +1,76 @@
+"""What the adjoint and the bumps share: tiles of paths, the pilot run, and the sums."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from service_core.arrays import Floats
+from service_core.greeks.exposure import Exposure
+from service_core.greeks.features import Fit
+from service_core.pricing.paths import Paths, Stage
+from service_core.pricing.sums import Sums
+from service_core.variance.settlement import moments_of
+
+_PILOT_STREAM, _PILOT_PATHS = 9, 2048
+# A tile's arrays take about so many floats, which keeps the memory flat.
+_TILE_FLOATS, _FEWEST_IN_A_TILE = 1 << 21, {"numba": 256, "numpy": 1024}
+_MOST_FLOATS = 24 << 20
+
+
+class GreekSampler(ABC):
+    """An experiment whose rows are the targets, and whose outputs are their Greeks.
+
+    `known` [target, Greek] is the part that comes from the curve alone.
+    """
+
+    known: Floats
+    reversible = False
+
+    def __init__(self, exposure: Exposure, stage: Stage, floats_a_path: int) -> None:
+        self.exposure, self.stage = exposure, stage
+        self._coefficients: list[Floats] | None = None
+        tile = max(_TILE_FLOATS // floats_a_path, _FEWEST_IN_A_TILE[stage.engine])
+        self._tile = 1 << max(min(tile, _MOST_FLOATS // floats_a_path), 16).bit_length() - 1
+
+    @abstractmethod
+    def samples(self, paths: Paths) -> Iterator[Floats]:
+        """Each target's Greeks on these paths, as [Greek, path]."""
+
+    def fit(self, seed: int, batch_size: int) -> None:
+        if not self.exposure.has_features:
+            return
+        fits, size = [Fit() for _ in range(self.exposure.count)], min(batch_size, _PILOT_PATHS)
+        for start in range(0, _PILOT_PATHS, size):
+            for paths in self._tiles(
+                np.random.SeedSequence(seed, spawn_key=(_PILOT_STREAM, start)), size
+            ):
+                for fit, *pair in zip(
+                    fits, self.exposure.features(paths), self.samples(paths), strict=True
+                ):
+                    fit.add(*map(np.nan_to_num, pair))
+        self._coefficients = [fit.coefficients() for fit in fits]
+
+    @np.errstate(all="ignore")
+    def simulate(self, seed: np.random.SeedSequence, count: int) -> Sums:
+        sizes, rows = self.exposure.sizes, self.exposure.count
+        shape = rows + (sizes is not None), self.known.shape[1]
+        sums = Sums.empty(shape)
+        for paths in self._tiles(seed, count):
+            tile, total = Sums.empty(shape, paths.count), np.zeros((shape[1], paths.count))
+            features = self.exposure.features(paths) if self._coefficients else []
+            for target, samples in enumerate(self.samples(paths)):
+                if self._coefficients:
+                    samples = samples - self._coefficients[target] @ features[target]
+                tile.moments[:, target] = moments_of(samples)
+                if sizes is not None:
+                    total += sizes[target] * samples
+            if sizes is not None:
+                tile.moments[:, -1] = moments_of(total)
+            sums += tile
+        return sums
+
+    def _tiles(self, seed: np.random.SeedSequence, count: int) -> Iterator[Paths]:
+        batch = self.exposure.stage.draw(seed, count)
+        for first in range(0, count, self._tile):
+            yield batch.part(slice(first, first + self._tile), self.stage, self.reversible)

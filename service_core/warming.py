@@ -1,0 +1,23 @@
+"""Compiles or loads every kernel, and makes every late import, before a caller has to wait."""
+
+from service_core.api import price
+from service_core.market.curve import Curve
+from service_core.market.tenor import Tenor
+from service_core.market.term_structure import Market
+from service_core.model.drivers.merton import Merton
+from service_core.model.drivers.nig import NIG
+from service_core.model.libor import Factor, LiborModel
+from service_core.model.volatility import ConstantVolatility
+from service_core.pricing.settings import EngineName, Simulation
+from service_core.products.bermudan import Bermudan
+from service_core.products.instruments import Caplet
+
+
+def warm_up(engine: EngineName | None = None) -> None:
+    """Price something small that goes through all of them."""
+    drivers = NIG(alpha=4, delta=4), Merton(sigma=0.6, intensity=1, jump_mean=0, jump_std=0.8)
+    factors = [Factor(driver, ConstantVolatility(0.1)) for driver in drivers]
+    model = LiborModel(Market(Curve([2.0], [0.03])), Tenor([0.5, 1.0, 1.5]), factors)
+    products = [Caplet(expiry=0.5, strike="atm"), Bermudan(expiry=0.5, maturity=1.5, strike="atm")]
+    simulation = Simulation(paths=512, engine=engine)
+    price(model, products, simulation, greeks=["delta", "vega"], greeks_of="total")
