@@ -13,7 +13,8 @@ from app.translate_curves import curves_of
 from service_core.errors import Notice, within
 from service_core.execution import checkpoint
 from service_core.market.term_structure import TermStructure
-from service_core.products.product import Product, unused_fixings
+from service_core.products.fixings import fixing_notices
+from service_core.products.product import Product
 
 
 class Translation:
@@ -53,15 +54,8 @@ class Translation:
     def notices(self) -> Iterator[Notice]:
         """About the request, and the products that `book` has read."""
         yield from self._notices
-        if not self.market.fixings:
-            return
-        if unused := unused_fixings(self._products, TermStructure.read(self.market, self.tenor)):
-            yield Notice(
-                "fixings_unused",
-                f"No period fixes on {len(unused)} of the dates in fixings, such as {unused[-1]}, "
-                "so they were not used. The keys are fixing dates, not the starts of periods.",
-                ("market", "fixings"),
-            )
+        if self.market.fixings:
+            yield from fixing_notices(self._products, TermStructure.read(self.market, self.tenor))
 
     def _tenor(self, tenor: list[float] | Schedule) -> core.Tenor:
         if isinstance(tenor, Schedule):

@@ -75,15 +75,9 @@ class Accruals:
         rules, today = self._rules, self._today
         fixing, paid = self._roller.fixing(start), self._roller.payment(end)
         opens, closes = years_between(today, start), years_between(today, end)
-        accrual = basis = year_fraction(rules.day_count, start, end, is_last)
+        accrual = basis = checked_accrual(rules.day_count, start, end, is_last)
         if rules.rate_day_count != rules.day_count:
-            basis = year_fraction(rules.rate_day_count, start, end, is_last)
-        if accrual <= 0:
-            raise InputError(
-                f"The period from {start} to {end} accrues nothing on {rules.day_count}; move its "
-                "dates, or make the stub long.",
-                code="empty_period",
-            )
+            basis = checked_accrual(rules.rate_day_count, start, end, is_last)
         if not rules.compounded and fixing in self._fixings:
             seen = Observation(0.0, 0.0, 0.0, self._fixings[fixing])
         elif not rules.compounded and fixing < today:
@@ -101,6 +95,17 @@ class Accruals:
             paid,
             fixing,
         )
+
+
+def checked_accrual(day_count: str, start: Date, end: Date, is_last: bool) -> float:
+    accrual = year_fraction(day_count, start, end, is_last)
+    if accrual <= 0:
+        raise InputError(
+            f"The period from {start} to {end} accrues nothing on {day_count}; move its dates, or "
+            "make the stub long.",
+            code="empty_period",
+        )
+    return accrual
 
 
 def missing_fixing(start: str, fixing: str) -> InputError:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from itertools import takewhile
 
 from service_core.checks import LONGEST_TIME
 from service_core.errors import InputError, within
@@ -111,12 +112,21 @@ class DatedLegs(Legs):
         date = self._roller.fixing(_day(start).date)
         return self._on(self._rules.calendar.advance(date, -notice_days))
 
-    def observed(self, starts: Sequence[Point]) -> set[datetime.date]:
-        if not self.compounded:
-            return super().observed(starts)
-        is_open, fixings = self._rules.fixing_calendar.is_open, self.today.market.fixings
-        key = (set, self._rules.fixing_calendar)
-        return self.today.shared(key, lambda: set(filter(is_open, fixings)))
+    def agreed(self, start: Point, notice_days: int) -> Point:
+        date = self._rules.fixing_calendar.advance(_day(start).date, -self._rules.fixing_days)
+        return self._on(self._rules.calendar.advance(date, -notice_days))
+
+    def observed(self, points: Sequence[Point]) -> set[datetime.date]:
+        dates = (self._roller.fixing(_day(point).date) for point in points[:-1])
+        begun = list(takewhile(lambda date: date <= self._date, dates))
+        if self.compounded and begun:
+            days = self._rules.fixing_calendar.open_days(begun[0], self._date)
+            begun = list(map(datetime.date.fromordinal, days.tolist()))
+        return {date for date in begun if date in self.today.market.fixings}
+
+    def daily_fixings(self) -> frozenset[datetime.date]:
+        calendar, dates = self._rules.fixing_calendar, self.today.market.fixings
+        return self.today.shared(calendar, lambda: frozenset(filter(calendar.is_open, dates)))
 
     def is_before_new_cap(self, start: Point) -> bool:
         if self.compounded:

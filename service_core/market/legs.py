@@ -13,6 +13,9 @@ from service_core.market.schedule import Schedule
 from service_core.market.tenor import Point
 from service_core.market.term_structure import TermStructure
 
+# The fields that set a date without being it.
+_IMPLIED_BY = {"exercise": "The swap's start at", "length": "The swap's end at"}
+
 
 class Legs(ABC):
     """Places a product's dates, and cuts the time between them into periods.
@@ -68,10 +71,17 @@ class Legs(ABC):
     @abstractmethod
     def rolled(self, start: Point, end: Point, period: Term, *field: str) -> list[Point]: ...
 
-    def observed(self, starts: Sequence[Point]) -> set[datetime.date]:
-        """The dates in the market's fixings that periods with these starts could read."""
-        dates = (self.fixing(start).date for start in starts if start.time < 1)
-        return {date for date in dates if date is not None}
+    def agreed(self, start: Point, notice_days: int) -> Point:
+        """The day whose spot date is `start`, or so many days before that."""
+        return self.fixing(start, notice_days)
+
+    @abstractmethod
+    def observed(self, points: Sequence[Point]) -> set[datetime.date]:
+        """The dates of the market's fixings that the periods between `points` read."""
+
+    def daily_fixings(self) -> frozenset[datetime.date]:
+        """The dates of the market's fixings on which an overnight rate is published."""
+        return frozenset()
 
     def boundaries(
         self, start: Point, end: Point, start_name: str, end_name: str = "maturity"
@@ -85,7 +95,7 @@ class Legs(ABC):
         return self.rolled(start, end, self.period, "schedule", "period")
 
     def fixed_boundaries(self, floating: list[Point], period: Term | None) -> list[Point]:
-        if period is None:
+        if period is None or (period == self.period and not self.grid):
             return floating
         return self.rolled(floating[0], floating[-1], period, "fixed_period")
 
@@ -118,9 +128,9 @@ class Legs(ABC):
     def check_span(self, start: Point, end: Point, name: str = "maturity") -> None:
         if end.time <= start.time:
             raise InputError(
-                f"{name} {end} leaves no period after the start at {start}; give a later one. The "
-                "maturity is when the last period ends, not a length: a 2Y option on a 2Y swap "
-                "has the maturity 4Y, or the length 2Y.",
+                f"{_IMPLIED_BY.get(name, name)} {end} leaves no period after the start at {start}; "
+                "give a later one. The maturity is when the last period ends, not a length: a 2Y "
+                "option on a 2Y swap has the maturity 4Y, or the length 2Y.",
                 (name,),
                 "empty_period",
             )
@@ -149,15 +159,16 @@ class Legs(ABC):
 
     def _off_grid(self, point: Point, name: str) -> InputError:
         near = " or ".join(map(str, neighbours(self.grid, point)))
+        what = f"{_IMPLIED_BY.get(name, name)} {point}"
         message = (
-            f"{name} {point} is not on the tenor, so its periods are not known; give the product "
+            f"{what} is not on the tenor, so its periods are not known; give the product "
             f'a schedule with a period, such as {{"period": "6M"}}, or use the nearest tenor '
             f"date, {near}."
         )
         if self.is_binding:
-            message = f"{name} {point} does not bound a period of schedule.dates; use {near}."
+            message = f"{what} does not bound a period of schedule.dates; use {near}."
             if point.time == self.grid[-1].time:
-                message = f"{name} {point} is the last of schedule.dates; use an earlier one."
+                message = f"{what} is the last of schedule.dates; use an earlier one."
         return InputError(message, (name,), "off_tenor")
 
 

@@ -1,17 +1,19 @@
 """Dates under one set of conventions: spot, rolls, stubs, fixings and payments."""
 
 import datetime
-from calendar import WEDNESDAY, isleap
+from calendar import WEDNESDAY, monthrange
+from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
 from service_core.errors import InputError
-from service_core.market.conventions import DAYS_A_YEAR, LAST_YEAR, Term
+from service_core.market.calendars import Calendar
+from service_core.market.conventions import DAYS_A_YEAR, FIRST_YEAR, LAST_YEAR, Term
 from service_core.market.schedule import MOST_PERIODS, Conventions
 
 # Days of the month to roll on, beside 1 to 30.
 _IMM, _MONTH_END = 0, 31
-_MONTH_LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_DAY = datetime.timedelta(1)
 
 
 class Day(NamedTuple):
@@ -73,13 +75,19 @@ class Roller:
                 f"A period of {period} gives too many periods; use one such as 3M or 6M.", (field,)
             )
         self.after(end, period, field)
+        if start.unadjusted.year - period.years < FIRST_YEAR - 1:
+            raise InputError(f"A period of {period} is too long; use one such as 6M.", (field,))
         length, side = self.conventions.stub.split("_")
         seed, far, sign = (start, end, 1) if side == "back" else (end, start, -1)
         days, has_stub = [seed], True
+        # From 28 September to a 28 September that is a month's last business day is whole years,
+        # with no stub of two days at the front.
+        is_early = end.roll_day == _MONTH_END and (end.unadjusted + _DAY).day != 1
+        own_day = end._replace(roll_day=end.unadjusted.day) if is_early and sign < 0 else None
         for step in count(sign, sign):
-            if sign < 0 and (days[-1].date.year - period.years < start.date.year - 2):
-                break
             day = self._moved(seed, period, step)
+            if own_day and (plain := self._moved(own_day, period, step)).date <= start.date:
+                day = plain
             has_stub &= day.date != far.date and day.unadjusted != far.unadjusted
             if sign * (day.unadjusted - far.unadjusted).days >= 0:
                 break
@@ -93,8 +101,8 @@ class Roller:
         if period.days:
             date = day.unadjusted + datetime.timedelta(times * period.days)
             return Day(self._calendar.adjust(date, self._roll), date, date.day)
-        date = _in_month(day.unadjusted, times * period.months, day.roll_day)
-        return Day(self._calendar.adjust(date, self._roll), date, day.roll_day)
+        months = 12 * day.unadjusted.year + day.unadjusted.month - 1 + times * period.months
+        return _in_month(months, day.roll_day, self._calendar, self._roll)
 
     def fixing(self, start: datetime.date) -> datetime.date:
         """When a term rate is set, or a compounded one is first observed."""
@@ -114,10 +122,11 @@ def nearest_date(today: datetime.date, time: float) -> datetime.date:
     return today + datetime.timedelta(round(time * DAYS_A_YEAR))
 
 
-def _in_month(date: datetime.date, months: int, roll_day: int) -> datetime.date:
-    year, month = divmod(12 * date.year + date.month - 1 + months, 12)
-    if roll_day == _IMM:
-        roll_day = 15 + (WEDNESDAY - datetime.date(year, month + 1, 15).weekday()) % 7
-    elif roll_day > 28:
-        roll_day = min(roll_day, _MONTH_LENGTHS[month] + (month == 1 and isleap(year)))
-    return datetime.date(year, month + 1, roll_day)
+@lru_cache(maxsize=1 << 15)
+def _in_month(months: int, roll_day: int, calendar: Calendar, roll: str) -> Day:
+    """The roll date so many months after January of the year 0."""
+    year, month = divmod(months, 12)
+    first_weekday, length = monthrange(year, month + 1)
+    day = 15 + (WEDNESDAY - first_weekday) % 7 if roll_day == _IMM else min(roll_day, length)
+    date = datetime.date(year, month + 1, day)
+    return Day(calendar.adjust(date, roll), date, roll_day)

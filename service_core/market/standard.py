@@ -27,6 +27,9 @@ def standard_swap(
     rules = _conventions(index, stub="short_front")
     roller = Roller(rules)
     first, last = _span(roller, today, start, maturity)
+    if not (rules.end_of_month and rules.calendar.is_month_end(first.unadjusted)):
+        # As QuantLib's swaps do, it rolls back from the day on which it ends, even in February.
+        last = last._replace(roll_day=last.unadjusted.day)
     usual, accruals = index_named(index), Accruals(rules, today, {}, _no_curve)
     floating, fixed = (
         [day.date for day in roller.between(first, last, period, "maturity")]

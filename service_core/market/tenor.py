@@ -24,7 +24,8 @@ from service_core.checks import (
     check_times,
 )
 from service_core.errors import InputError
-from service_core.market.conventions import Term, as_date, year_fraction, years_between
+from service_core.market.accrual import checked_accrual
+from service_core.market.conventions import Term, as_date, years_between
 from service_core.market.rolling import Day, Roller
 from service_core.market.schedule import Conventions, Schedule
 
@@ -87,13 +88,21 @@ class Tenor:
         days = _days_of(schedule, roller, today)
         dates = [day.date for day in days]
         fixes = dates[:-1] if rules.compounded else [roller.fixing(date) for date in dates[:-1]]
+        for rate, (fixing, later) in enumerate(pairwise(fixes)):
+            if fixing == later:
+                raise InputError(
+                    f"The periods from {dates[rate]} and {dates[rate + 1]} both fix on {fixing}; "
+                    "roll the dates to business days, or make the stub long.",
+                    code="not_increasing",
+                )
+        accruals = [
+            checked_accrual(rules.rate_day_count, start, end, end == dates[-1])
+            for start, end in pairwise(dates)
+        ]
         known = {} if rules.compounded else market.fixings
         return cls(
             [years_between(today, date) for date in dates],
-            accruals=[
-                year_fraction(rules.rate_day_count, start, end, end == dates[-1])
-                for start, end in pairwise(dates)
-            ],
+            accruals=accruals,
             fixing_times=[years_between(today, date) for date in fixes],
             fixings={rate: known[date] for rate, date in enumerate(fixes) if date in known},
             labels=[str(date) for date in dates],

@@ -76,10 +76,11 @@ class TimedLegs(Legs):
         time -= notice_days / DAYS_A_YEAR
         return Point(0.0) if abs(time) <= TIME_TOLERANCE else self._at(time)
 
-    def observed(self, starts: Sequence[Point]) -> set[datetime.date]:
-        today = self.today.market.valuation_date
-        fixes_today = not self.compounded and any(self.fixing(p).time == 0 for p in starts)
-        return {today} if today and fixes_today else set()
+    def observed(self, points: Sequence[Point]) -> set[datetime.date]:
+        market = self.today.market
+        if self.compounded or all(self.fixing(start).time != 0 for start in points[:-1]):
+            return set()
+        return {date for date in market.fixings if date == market.valuation_date}
 
     def is_before_new_cap(self, start: Point) -> bool:
         return start.time < 0 if self.compounded else self.fixing(start).time <= 0

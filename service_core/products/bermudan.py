@@ -23,6 +23,7 @@ class Bermudan(SwapOption):
 
     `exercises` are the starts of the swaps that may be entered; by default, those of the fixed
     periods. Each is decided on when its first rate fixes, or `notice_days` business days before.
+    With `exercise` in place of `expiry`, every swap starts at spot from its decision.
     A strike at the money is the forward of the first swap that can still be entered.
     """
 
@@ -65,6 +66,10 @@ class Bermudan(SwapOption):
             return swaps * periods  # Periods that were given may be of any lengths.
         return min(swaps * periods, (swaps + 3) * periods // 2 + swaps)
 
+    def _decision(self, legs: Legs, start: Point) -> Point:
+        usual = legs.fixing if self.exercise is None else legs.agreed
+        return usual(start, self.notice_days)
+
     def _rights(self, legs: Legs, underlying: Underlying) -> list[tuple[Point, Point]]:
         """The start of each swap, and when it is decided on."""
         first, end = underlying.floating[0], underlying.floating[-1]
@@ -76,7 +81,7 @@ class Bermudan(SwapOption):
                     f"before the maturity at {end}. For earlier decisions, give notice_days.",
                     ("exercises", index),
                 )
-        return [(start, legs.fixing(start, self.notice_days)) for start in starts]
+        return [(start, self._decision(legs, start)) for start in starts]
 
     def resolve(self, today: TermStructure) -> Choice:
         legs = self.legs(today)
@@ -98,7 +103,7 @@ class Bermudan(SwapOption):
 
     def left_out(self, today: TermStructure) -> str | None:
         legs = self.legs(today)
-        if legs.fixing(self.start(legs), self.notice_days).time >= 0:
+        if self._decision(legs, self.start(legs)).time >= 0:
             return None
         past = [due for _, due in self._rights(legs, Underlying(self, legs)) if due.time < 0]
         if not past:

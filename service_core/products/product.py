@@ -1,13 +1,11 @@
 """What every product is: terms as people state them, which resolve into times and amounts."""
 
-import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from service_core.errors import InputError
-from service_core.execution import checkpoint
 from service_core.market.conventions import When, as_when
 from service_core.market.dated_legs import DatedLegs
 from service_core.market.legs import Legs, check_is_products
@@ -51,9 +49,7 @@ class Product(ABC):
         return None
 
     def legs(self, today: TermStructure) -> Legs:
-        if dated := today.tenor.dated:
-            return DatedLegs(today, dated, self.schedule, self.is_swap)
-        return TimedLegs(today, self.schedule)
+        return legs_on(today, self.schedule, self.is_swap)
 
     def _read(self, reader: Callable[[Any, str], Any], *names: str) -> None:
         """Put each of these fields that was given into its proper form."""
@@ -89,25 +85,14 @@ class OptionProduct(Product):
         self._check_schedule()
 
 
+def legs_on(today: TermStructure, schedule: Schedule | None, is_swap: bool) -> Legs:
+    dated = today.tenor.dated
+    return DatedLegs(today, dated, schedule, is_swap) if dated else TimedLegs(today, schedule)
+
+
 def count_periods(product: Product, today: TermStructure) -> int:
     """A cheap upper estimate of the periods in all its swaps. Bad dates are an `InputError`."""
     return product.most_periods(product.legs(today))
-
-
-def unused_fixings(products: Iterable[Product], today: TermStructure) -> list[datetime.date]:
-    """The dates in the market's fixings on which no rate of the tenor or a product is set."""
-    unused = set(today.market.fixings)
-    if unused:
-        dated, points = today.tenor.dated, today.tenor.points
-        own = DatedLegs(today, dated, None, False) if dated else TimedLegs(today, None)
-        unused -= own.observed(points[:-1])
-    for product in products:
-        if not unused:
-            break
-        checkpoint()
-        legs = product.legs(today)
-        unused = unused - legs.observed(product.boundaries(legs)[:-1])
-    return sorted(unused)
 
 
 def start_of(legs: Legs, start: When | None, name: str = "start") -> Point:
