@@ -31,8 +31,11 @@ class Desk:
         for date, rate in (fixings or {}).items():
             self.index.addFixing(ql.DateParser.parseISO(date), rate)
         first = ql.DateParser.parseISO(start) if start else TARGET.advance(self.today, 2, ql.Days)
-        last = ql.DateParser.parseISO(end) if "-" in end else first + ql.Period(end)
         roll = ql.ModifiedFollowing
+        if "-" in end:
+            last = ql.DateParser.parseISO(end)
+        else:
+            last = TARGET.advance(first, ql.Period(end), roll, end_of_month)
         self.schedule = ql.Schedule(
             first, last, period, TARGET, roll, roll, ql.DateGeneration.Forward, end_of_month
         )

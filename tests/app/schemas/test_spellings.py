@@ -87,6 +87,23 @@ def test_atm_in_any_case():
     assert result["strike"] == pytest.approx(result["forward"], rel=1e-14)
 
 
+@pytest.mark.parametrize("strike", ["atm-25bp", "ATM − 25 bps", "atmf-0,25%", "atm-0.0025"])
+def test_an_offset_from_the_forward(strike):
+    result = answer("cap", changed(CLEAN, "products.0.strike", strike))["results"][0]
+    assert result["strike"] == pytest.approx(result["forward"] - 0.0025, rel=1e-13)
+
+
+def test_a_signed_strike_in_basis_points_is_taken_as_it_stands_and_queried():
+    reply = answer("cap", changed(CLEAN, "products.0.strike", "-25bp"))
+    (warning,) = [w for w in reply["warnings"] if w["code"] == "strike_is_absolute"]
+    assert (reply["results"][0]["strike"], '"atm-25bp"' in warning["message"]) == (-0.0025, True)
+
+
+def test_an_index_stands_for_its_conventions():
+    tenor = {"index": "Euribor 6M", "end": "5Y"}
+    assert answer("cap", changed(CLEAN, "model.tenor", tenor))["results"] == EXPECTED
+
+
 def test_per_cent_and_basis_points_are_the_very_same_floats():
     assert [read_rate(text) for text in ("3.5%", "−0,125 %", "25bp", "1.1%")] == [
         0.035,
