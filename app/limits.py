@@ -59,7 +59,7 @@ class Limits:
         self.pillars = Limit(s.max_pillars, "LEVY_LIBOR_MAX_PILLARS", "pillars", "thin the curve")
         self.breaks = Limit(s.max_breaks, "LEVY_LIBOR_MAX_BREAKS", "breaks", "use fewer")
         self.products = Limit(s.max_products, "LEVY_LIBOR_MAX_PRODUCTS", "products", split, 5000)
-        self.caplets = Limit(s.max_caplets, "LEVY_LIBOR_MAX_CAPLETS", "caplets", split, 4000)
+        self.caplets = Limit(s.max_caplets, "LEVY_LIBOR_MAX_CAPLETS", "caplets", split, 6500)
         self.payments = Limit(
             s.max_payments, "LEVY_LIBOR_MAX_PAYMENTS", "fixed payments or more", split, 500
         )

@@ -7,9 +7,10 @@ at a time may overdraw, so a request of any size is served and no two can wait f
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
+from app.heap import large_heap
 from service_core.execution import checkpoint
 
 # A request this small never waits: its connection and its thread cost about as much.
@@ -33,6 +34,7 @@ class Claim:
 
     def __init__(self, budget: "MemoryBudget") -> None:
         self._budget = budget
+        self._heap: ExitStack | None = None
         self.size = 0
 
     @contextmanager
@@ -48,8 +50,13 @@ class Claim:
         while not self._budget.grant(self, size):
             time.sleep(_POLL_SECONDS)
             checkpoint()
+        if self._heap is None and self._budget.is_overdrawn_by(self):
+            self._heap = ExitStack()
+            self._heap.enter_context(large_heap())
 
     def release(self) -> None:
+        if self._heap is not None:
+            self._heap.close()
         self._budget.take_back(self)
 
 
@@ -73,6 +80,9 @@ class MemoryBudget:
         with self._lock:
             self._claims.append(Claim(self))
             return self._claims[-1]
+
+    def is_overdrawn_by(self, claim: Claim) -> bool:
+        return self._overdrawn is claim
 
     def take_back(self, claim: Claim) -> None:
         with self._lock:

@@ -22,10 +22,11 @@ def impatient_protocol(seconds: float) -> type[asyncio.Protocol]:
             transport.set_write_buffer_limits(0)
             # ASGI has no way to drop a connection without first sending what is buffered.
             self.app_state = self.app_state | {"hang_up": transport.abort}
-            self._expect_a_request()
+            self._expect_a_request(seconds)
 
         def on_response_complete(self) -> None:
-            self._expect_a_request()
+            # Clients count on a used connection staying open for the usual time.
+            self._expect_a_request(self.timeout_keep_alive + seconds)
             super().on_response_complete()
 
         def pause_writing(self) -> None:
@@ -40,9 +41,9 @@ def impatient_protocol(seconds: float) -> type[asyncio.Protocol]:
             _cancel(self._head_timer, self._reader_timer)
             super().connection_lost(exc)
 
-        def _expect_a_request(self) -> None:
+        def _expect_a_request(self, within: float) -> None:
             _cancel(self._head_timer)
-            self._head_timer = self.loop.call_later(seconds, self._close_if_idle)
+            self._head_timer = self.loop.call_later(within, self._close_if_idle)
 
         def _close_if_idle(self) -> None:
             if self.cycle is None or self.cycle.response_complete:
