@@ -18,7 +18,8 @@ services:
     ports: ["127.0.0.1:8000:8000"]
     # Longer than LEVY_LIBOR_TIMEOUT, so that every accepted request can finish.
     stop_grace_period: 310s
-    depends_on: [scheduler]
+    # Compose stops a service before those that it depends on, so the workers outlast its work.
+    depends_on: [scheduler, worker]
 
   # Dask runs whatever code it is sent, so its port is never published.
   scheduler:

@@ -95,11 +95,6 @@ def most_payments() -> dict[str, Any]:
     return caplets(50, BROWNIAN, **QUICK) | {"products": swaptions}
 
 
-def most_steps() -> dict[str, Any]:
-    request = caplets(400, BROWNIAN, paths=1024, max_step=0.05)
-    return changed(request, "model.factors.0.volatility.values", 0.02)
-
-
 def open_post(server: Server, route: str, length: int, sent: bytes) -> socket.socket:
     connection = socket.create_connection(("127.0.0.1", server.http.base_url.port or 0), 400)
     fields = f"Host: x\r\nContent-Type: application/json\r\nContent-Length: {length}\r\n"
@@ -167,7 +162,6 @@ CASES: dict[str, tuple[Callable[[Server], str], dict[str, Any]]] = {
     "8 × MAX_PRODUCTS": (at_once(8, "/price/caplet", most_products), {}),
     "4 × MAX_RESULTS": (at_once(4, "/price/caplet", most_results), {}),
     "4 × MAX_PAYMENTS": (at_once(4, "/price/swaption", most_payments), {}),
-    "4 × MAX_RATES, 4,000 steps": (at_once(4, "/price/caplet", most_steps), {}),
 }
 health_seconds: list[float] = []
 

@@ -42,3 +42,17 @@ def wait_for_release(folder, item):
         checkpoint()
         time.sleep(0.005)
     return item
+
+
+def serve_with_stuck_requests():
+    """A server whose requests never reach a checkpoint: `spin` in Python, any other outside it."""
+    from app.cli.main import main
+    from app.operations import Operation
+
+    def accept(_, body, __):
+        while body == b"spin":
+            pass
+        time.sleep(600)
+
+    Operation.accept = accept
+    return main(["serve", "--port", "0"])

@@ -2,9 +2,10 @@ import json
 
 import pytest
 
+from app.limits import Limit, Limits
 from app.operations import OPERATIONS
 from app.settings import Settings, usable_cores
-from tests.builders import answer, codes, example, flat_request, refusal
+from tests.builders import answer, changed, codes, example, flat_request, refusal
 
 NIG = {"type": "nig", "alpha": 40, "delta": 40}
 GREEKS = example("swaption-greeks")
@@ -27,6 +28,9 @@ BROKEN["model"]["factors"] += [
         ("caplet", example("paper-caplets"), {"max_steps": 13}),
         ("caplet", example("paper-caplets"), {"max_paths": 16383}),
         ("caplet", example("paper-caplets"), {"max_work": 1e6}),
+        ("swaption", changed(GREEKS, "products.0.fixed_period", "6M"), {"max_payments": 1}),
+        ("caplet", example("paper-caplets"), {"max_entries": 9}),
+        ("caplet", example("paper-caplets"), {"max_values": 200}),
         ("swaption", GREEKS, {"max_results": 20}),
         ("calibrate", example("calibration"), {"max_quotes": 19}),
         ("calibrate", example("calibration"), {"max_quoted_caplets": 89}),
@@ -64,3 +68,32 @@ def test_a_container_s_quota_bounds_the_workers(tmp_path):
     assert usable_cores(tmp_path) == unlimited
     (tmp_path / "cpu.max").write_text("50000 100000\n")
     assert usable_cores(tmp_path) == 1
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/a/b", {"a/b/cpu.max": "50000 100000"}),
+        ("0::/a/b", {"a/cpu.max": "50000 100000", "a/b/cpu.max": "900000 100000"}),
+        (
+            "3:memory:/c\n2:cpu,cpuacct:/a/b",
+            {"cpu/a/cpu.cfs_quota_us": "50000", "cpu/a/cpu.cfs_period_us": "100000"},
+        ),
+    ],
+)
+def test_so_does_the_quota_of_a_nested_group(tmp_path, monkeypatch, membership, files):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    for name, text in (files | {"own": membership, "other": "0::/z"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert usable_cores(tmp_path, tmp_path / "own") == 1
+    assert usable_cores(tmp_path, tmp_path / "other") == 64
+
+
+def test_each_limit_spells_the_setting_that_it_reads():
+    counts = [name for name in Settings.model_fields if name.startswith("max_")]
+    settings = Settings(**{name: 100 + index for index, name in enumerate(counts)})
+    limits = [limit for limit in vars(Limits(settings)).values() if isinstance(limit, Limit)]
+    assert limits
+    for limit in limits:
+        assert limit.most == getattr(settings, limit.setting.removeprefix("LEVY_LIBOR_").lower())

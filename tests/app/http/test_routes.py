@@ -93,6 +93,47 @@ def test_a_large_body_is_refused_whether_declared_or_chunked(server):
         assert server.http.post("/price/caplet", content=content, headers=JSON).status_code == 413
 
 
+@pytest.mark.parametrize("path", ["/health", "/ready", "/metrics", "/", "/docs", "/static/main.js"])
+def test_head_is_get_without_the_body(server, path):
+    head, get = server.http.head(path), server.http.get(path)
+    assert (head.status_code, head.content) == (200, b"")
+    assert head.headers["content-type"] == get.headers["content-type"]
+    assert int(head.headers["content-length"]) > 0
+
+
+@pytest.mark.parametrize(
+    ("accept", "streams"),
+    [
+        ("text/event-stream;q=0", False),
+        ("text/event-stream ; Q=0.000, application/json", False),
+        ("application/json, text/event-stream;q=0.5", False),
+        ("text/event-stream;q=0.5, */*", False),
+        ("text/event-streamer", False),
+        ("*/*", False),
+        ("application/json, Text/Event-Stream", True),
+        ("text/event-stream;charset=utf-8;q=0.5, application/json;q=0.1, */*", True),
+    ],
+)
+def test_the_weights_in_accept_choose_between_a_stream_and_json(server, accept, streams):
+    response = server.http.post("/price/caplet", json=ONE, headers={"Accept": accept})
+    kind = response.headers["content-type"].partition(";")[0]
+    assert kind == ("text/event-stream" if streams else "application/json")
+
+
+@pytest.mark.parametrize(
+    ("accept", "kind"),
+    [
+        ("text/plain;version=0.0.4", "text/plain; version=0.0.4"),
+        ("*/*", "text/plain; version=0.0.4"),
+        ("application/openmetrics-text;version=1.0.0", "application/openmetrics-text"),
+    ],
+)
+def test_a_scraper_gets_the_format_that_it_asks_for(server, accept, kind):
+    response = server.http.get("/metrics", headers={"Accept": accept})
+    assert response.headers["content-type"].startswith(kind)
+    assert "levy_libor_workers 2.0" in response.text
+
+
 def test_unknown_routes_and_methods_have_the_one_shape(server):
     for path, status in (("/price/collar", 404), ("/price/cap", 405), ("/static/nothing.js", 404)):
         response = server.http.get(path)

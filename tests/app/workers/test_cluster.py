@@ -85,13 +85,14 @@ def test_the_same_numbers_as_the_local_pool(cluster, server, route, name, part):
 
 
 def test_the_same_numbers_when_a_worker_is_killed_midway(cluster, server):
-    request = long_request(300_000)
+    request, lost = long_request(300_000), cluster.service.metric("workers_lost_total")
     with cluster.service.stream(request) as stream:
         wait_for_progress(stream)
         cluster.workers.pop().kill()
         _, reply = list(stream)[-1]
     cluster.wait_for_workers(1)
     cluster.workers.append(cluster.worker())
+    assert cluster.service.metric("workers_lost_total") == lost + 1
     assert reply["results"] == server.http.post("/price/caplet", json=request).json()["results"]
 
 

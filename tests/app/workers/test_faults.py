@@ -3,13 +3,15 @@
 import json
 import signal
 import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
+import yaml
 
-from tests.builders import example
+from tests.builders import ROOT, example
 from tests.processes import is_gone, long_request, serving, wait_for_progress, wait_until
 
 ONE, ENDLESS = example("one-caplet"), long_request(1 << 26)
@@ -56,9 +58,12 @@ def test_a_killed_worker_is_replaced_and_the_numbers_are_the_same(victim):
     assert reply["results"] == victim.http.post("/price/caplet", json=request).json()["results"]
 
 
-def test_it_recovers_from_the_loss_of_every_idle_worker(victim):
+def test_it_counts_and_recovers_from_the_loss_of_every_idle_worker(victim):
+    wait_until(lambda: victim.metric("workers") == 2)
+    before = victim.metric("workers_lost_total")
     for worker in victim.workers():
         worker.kill()
+    wait_until(lambda: victim.metric("workers_lost_total") == before + 2)
     assert victim.http.post("/price/caplet", json=ONE).status_code == 200
 
 
@@ -69,6 +74,23 @@ def test_a_deadline_gives_504_and_stops_the_work(tmp_path):
             name, data = list(stream)[-1]
         assert (plain.result().status_code, name, data["status"]) == (504, "error", 504)
         server.wait_until_idle()
+
+
+def test_a_thread_outlives_neither_its_504_nor_the_server(tmp_path):
+    script = f"import sys; sys.path.append({str(ROOT)!r}); from tests import hazards; "
+    command = [sys.executable, "-c", f"{script}sys.exit(hazards.serve_with_stuck_requests())"]
+    with serving(tmp_path, command, timeout=0.5, workers=1) as server:
+        for body, left in ((b"spin", 0), (b"sleep", 1)):
+            headers = {"Content-Type": "application/json"}
+            assert server.http.post("/calibrate", content=body, headers=headers).status_code == 504
+            wait_until(lambda left=left: server.metric("queue") == left)
+        server.process.terminate()
+        assert server.process.wait(60) == 0
+
+
+def test_compose_stops_the_service_before_its_cluster():
+    services = yaml.safe_load((ROOT / "compose.yaml").read_text())["services"]
+    assert set(services["service"]["depends_on"]) == set(services) - {"service"}
 
 
 def test_sigterm_drains(tmp_path):

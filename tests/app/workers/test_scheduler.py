@@ -37,12 +37,15 @@ def test_an_exception_that_does_not_unpickle_harms_only_its_call(scheduler):
 
 def test_a_worker_that_will_not_stop_is_replaced(scheduler, tmp_path):
     job, started = scheduler.admit(), tmp_path / "started"
+    wait_until(lambda: scheduler.backend.workers == 2)
+    lost = scheduler.backend.lost
     with ThreadPoolExecutor() as threads:
         stuck = threads.submit(run_one, job, hazards.ignore_checkpoints, started, None)
         wait_until(started.exists)
         job.abandon()
         assert isinstance(stuck.exception(), Abandoned)
     wait_until(lambda: scheduler.busy_slots == 0 and scheduler.backend.workers == 2)
+    assert scheduler.backend.lost == lost
 
 
 def test_a_slow_call_gives_way_to_a_newcomer_and_is_run_again(scheduler, tmp_path):
@@ -59,6 +62,16 @@ def test_a_slow_call_gives_way_to_a_newcomer_and_is_run_again(scheduler, tmp_pat
             (tmp_path / "release").touch()
         assert slow.result() == [0, 1]
     assert len(list(tmp_path.glob("start-*"))) == 3
+
+
+@pytest.mark.parametrize("error", [OSError, AssertionError, ValueError])
+def test_any_failure_to_start_a_worker_ends_the_start(monkeypatch, error):
+    def refuse(*_, **__):
+        raise error("pass_fds is not supported")
+
+    monkeypatch.setattr("app.workers.local.subprocess.Popen", refuse)
+    with pytest.raises(RuntimeError, match="do not start"):
+        LocalBackend(2).start()
 
 
 def test_workers_keep_blas_to_one_thread(monkeypatch):
