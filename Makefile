@@ -7,14 +7,28 @@ PORT ?= 8000
 # The pins were resolved on Python 3.11. Other versions take the ranges in pyproject.toml.
 PINS = $(shell $(PYTHON) -c 'import sys; print("-c constraints.txt" * (sys.version_info[:2] == (3, 11)))')
 INSTALL = $(BIN)/python -m pip install --quiet $(PINS)
+# As in the workers: BLAS threads would change the order of sums, and so the last digits.
+CHECK = OPENBLAS_NUM_THREADS=1 PYTHONPATH=. $(BIN)/python
+# They reach every dependency, and price each example.
+QUICK_TESTS = tests/client tests/app/cli tests/app/schemas tests/app/http/test_routes.py \
+	tests/app/http/test_slow_clients.py tests/app/workers/test_cluster.py tests/test_compatibility.py
 
-.PHONY: run test lint format bench figures openapi pins
+.PHONY: run test test-lowest test-installs test-image lint format bench figures openapi pins
 
 run: $(VENV)/.run
 	exec $(BIN)/levy-libor serve --host $(HOST) --port $(PORT)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-lowest: .venv-lowest/.test
+	.venv-lowest/bin/pytest -n 2 --dist worksteal $(QUICK_TESTS)
+
+test-installs: $(VENV)/.dev
+	$(CHECK) .ci/check_installs.py
+
+test-image: $(VENV)/.dev
+	$(CHECK) .ci/check_image.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -56,6 +70,13 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[$*]'
 	touch $@ $(VENV)/.run
+
+.venv-lowest/.test: pyproject.toml client/pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/lowest.txt --editable '.[dask]' \
+		hypothesis psutil pytest pytest-xdist
+	touch $@
 
 # FinancePy is GPL and tightly pinned, so it never shares an environment with this project.
 .venv-peers/.financepy:
