@@ -42,10 +42,15 @@ def subset_drift(driver, volatilities, weights):
 
 def fourier_call(driver, volatility, expiry, forward, strike):
     """E[(F exp(λ H_T - T κ(λ)) - K)⁺], by Lewis's integral."""
+    return fourier_call_of_factors([(driver, volatility)], expiry, forward, strike)
+
+
+def fourier_call_of_factors(loaded, expiry, forward, strike):
+    """The same for independent pairs of a driver and its volatility."""
 
     def integrand(u):
         z = 0.5 + 1j * u
-        exponent = expiry * (cumulant(driver, z * volatility) - z * cumulant(driver, volatility))
+        exponent = expiry * sum(cumulant(d, z * v) - z * cumulant(d, v) for d, v in loaded)
         return np.exp(1j * u * math.log(forward / strike) + exponent).real / (u * u + 0.25)
 
     integral = sum(

@@ -136,7 +136,7 @@ class Exposure:
         sides, gates, tables = shelf.signs * (1 - 2 * flipped), [], []
         for grid in (grids or [task.grid]) if len(wanted) else ():
             controls, tables = _tabulate(design, grid)
-            gates += [Gates.of(controls, tables, sides, wanted, most)] if controls else []
+            gates += [Gates.of(controls, tables, sides, wanted, most)] if controls and _covers(tables, wanted) else []
         widths = np.zeros(len(sides))
         if gates and (featured != 0).sum() >= weights.nnz:
             widths[gates[0].options] = gates[0].widths
@@ -238,6 +238,10 @@ def _featured(
             ]:
                 featured[target, option] += held[contract]
     return sparse.csr_array(featured)
+
+
+def _covers(tables: Sequence[Tabulated], options: Indices) -> bool:
+    return any(np.isin(table.options, options).any() for table in tables)
 
 
 def _spread_out(values: Indices, most: int) -> Indices:

@@ -10,7 +10,7 @@ from scipy import sparse
 from service_core.arrays import Flags, Floats, Indices
 from service_core.checks import TIME_TOLERANCE
 from service_core.model.grid import RateGrid
-from service_core.pricing.task import HEAVY_TAIL, Task
+from service_core.pricing.task import RUNAWAY_TAIL, Task
 from service_core.products.contract import Bermudan, Contract
 from service_core.products.european import Shelf, accrual_of
 from service_core.products.resolved import Choice
@@ -25,8 +25,8 @@ from service_core.variance.noise import Source
 from service_core.variance.projection import Projection, Projections
 from service_core.variance.sampling import Aim, Sampling
 
-# Fixed tilts do not reach paths rarer than exp(-20). If those hold this much, the tail runs away.
-_RUNAWAY_TAIL = (20.0, math.log(1e-5))
+# The numeraire's tail is heavy if a thousandth of its mean lies on paths rarer than exp(-9).
+_HEAVY_TAIL = (9.0, math.log(1e-3))
 # The numeraire's own tail is examined at no more dates than this.
 _MOST_NUMERAIRES = 48
 
@@ -137,7 +137,7 @@ class Design:
         own = [group.projection for group in self.groups]
         for projection in dict.fromkeys([*own, *self.numeraires]):
             step = len(projection.direction) - 1
-            for flags, (rarity, log_mass) in ((heavy, HEAVY_TAIL), (runaway, _RUNAWAY_TAIL)):
+            for flags, (rarity, log_mass) in ((heavy, _HEAVY_TAIL), (runaway, RUNAWAY_TAIL)):
                 flags[step] |= projection.log_tail_mass(rarity) > log_mass
             heavy[step] |= runaway[step] or projection.has_infinite_variance
         return heavy, runaway

@@ -17,8 +17,8 @@ _ERRORS_OF_TIME_VALUE = 2.0
 _ROUND_OFF = 1e-13
 # So many standard errors that noise alone will not reach it among thousands of products.
 SIGNIFICANT = 4.5
-# Off the tenor a rate's lowest value is only about minus the shift, so a bound leaves this room.
-_LEAST_ROOM = 0.2
+# An option struck at minus the shift or below shows the paths' own miss, up to this share of it.
+_ROOM = 0.2
 
 
 class Table:
@@ -139,7 +139,7 @@ class Table:
         some = slice(len(task.ledger.options))
         forwards, strikes = (a[some] + task.model.shift for a in (strips.forwards, strips.strikes))
         intrinsic = strips.intrinsic()[some]
-        room = np.maximum(np.minimum(forwards, strikes), _LEAST_ROOM * np.abs(forwards))
+        room = np.where(strikes > 0, np.minimum(np.abs(forwards), strikes), _ROOM * np.abs(forwards))
         highs = np.tile((intrinsic + strips.annuities[some] * room)[:, None], len(task.schemes))
         # Plain Monte Carlo stays a plain mean. The approximations do admit arbitrage, a lag has a
         # convexity of its own, and a call that is sure to pay is there to show the paths' miss.

@@ -17,8 +17,9 @@ from service_core.simulation import timing
 from service_core.simulation.dynamics import Layout, Needs
 from service_core.simulation.schemes import SchemeName
 
-# The numeraire's tail is heavy if a thousandth of its mean lies on paths rarer than exp(-9).
-HEAVY_TAIL = (9.0, math.log(1e-3))
+# Fixed tilts do not reach paths rarer than exp(-20). If those hold this much of the terminal
+# numeraire's mean, its tail runs away.
+RUNAWAY_TAIL = (20.0, math.log(1e-5))
 # What a knot of a contract costs on a path, in steps of one rate.
 _KNOT_WORK = 100
 
@@ -122,16 +123,16 @@ class Task:
             return True
         horizons = np.unique(times[times > 0])
         picks = np.linspace(0, len(horizons) - 1, min(len(horizons), 6)).round().astype(np.intp)
-        return any(_has_heavy_gaussian_tail(self.grid, time) for time in horizons[picks])
+        return any(_runs_away(self.grid, time) for time in horizons[picks])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
 
-def _has_heavy_gaussian_tail(grid: RateGrid, horizon: float) -> bool:
-    """Whether the terminal numeraire has one, were the frozen rates all to move together."""
+def _runs_away(grid: RateGrid, horizon: float) -> bool:
+    """Whether the terminal numeraire's tail would, were the frozen rates all to move together."""
     rows = slice(int(grid.running[grid.span_of(np.array([horizon]))[0]]) + 1, None)
-    rarity, log_mass = HEAVY_TAIL
+    rarity, log_mass = RUNAWAY_TAIL
     points, deviations = np.geomspace(math.sqrt(2 * rarity), 100, 24), grid.deviations(horizon)
     states = grid.start[rows, None] + deviations[rows, None] * (points - deviations[rows, None] / 2)
     logs = np.logaddexp(states, np.log(grid.floors[rows, None])) - np.log(grid.growth[rows, None])

@@ -148,11 +148,14 @@ class Tabulated(NamedTuple):
     annuities: Floats
     values: Floats
 
-    def means(self, gates: Floats, tables: Floats | None = None) -> Floats:
-        """As `Window.gated_means`, with the control's scale."""
-        law = self.group.projection.law
-        inverted = stop_loss(law, self.window.series)
-        return math.exp(law.log_mass) * self.window.gated_means(inverted, gates, tables)
+    def means(
+        self, gates: Floats, tables: Floats | None = None, tilts: Floats | None = None
+    ) -> Floats:
+        """As `Window.gated_means`, times the control's scale and `exp(tilts · ΔH)`."""
+        projection = self.group.projection
+        law = projection.law if tilts is None else projection.tilted(tilts)
+        inverted, shift = stop_loss(law, self.window.series), projection.law.centre - law.centre
+        return math.exp(law.log_mass) * self.window.gated_means(inverted, gates, tables, shift)
 
 
 class Tabulator:

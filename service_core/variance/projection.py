@@ -119,6 +119,12 @@ class Projection:
             self.damping = self._damping()
         self.law = Law.of(dynamics.drivers, dynamics.durations, direction, self.damping)
 
+    def tilted(self, tilts: Floats) -> Law:
+        """The law of X under further tilts, one for each factor."""
+        dynamics = self.horizon.dynamics
+        total = tilts + (np.zeros_like(self.direction) if self.damping is None else self.damping)
+        return Law.of(dynamics.drivers, dynamics.durations, self.direction, total)
+
     def bonds(self, points: Floats, responsive: bool) -> Floats:
         """The horizon's bonds as [bond, point], where X less its law's centre is at the points."""
         points, today = points + self.law.centre, self._grid.growth[self.horizon.rows, None]

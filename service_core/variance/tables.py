@@ -61,19 +61,23 @@ class Window:
         row, node = np.nonzero(positive[:, :-1] != positive[:, 1:])
         return row, node, values[row, node] / (values[row, node] - values[row, node + 1])
 
-    def gated_means(self, law: StopLoss, gates: Floats, tables: Floats | None = None) -> Floats:
+    def gated_means(
+        self, law: StopLoss, gates: Floats, tables: Floats | None = None, shift: float = 0.0
+    ) -> Floats:
         """`E[f(X) where gate(X) > 0]`, for gates [row, node] and tables [..., row, node].
 
         By default f is the gate. A piece from a to b in which f has the slope m adds
         `m (C(a) - C(b))`, where C is the stop-loss, and f's own jump at a root adds a digital.
+        The law is that of `X + shift`.
         """
         values = gates if tables is None else tables
-        at_nodes, positive = law.on_grid[self.indices], gates > 0
+        points, positive = self.points + shift, gates > 0
+        at_nodes = law.at(points) if shift else law.on_grid[self.indices]
         slopes = np.diff(values) / self.spacing
         means: Floats = values[..., 0] * positive[:, 0]
         means += (slopes * (positive[:, :-1] & positive[:, 1:])) @ -np.diff(at_nodes)
         row, node, share = self.roots(gates)
-        roots, opens = self.points[node] + share * self.spacing, positive[row, node + 1]
+        roots, opens = points[node] + share * self.spacing, positive[row, node + 1]
         at_roots, slope = law.at(roots), slopes[..., row, node]
         gains = slope * np.where(opens, at_roots - at_nodes[node + 1], at_nodes[node] - at_roots)
         if tables is not None:
