@@ -22,6 +22,8 @@ _CORE = Path(__file__).parents[1]
 _SOURCES = ("kernel/*.py", "simulation/*.py", "variance/settlement.py", "model/drivers/draws.py")
 # Only fused multiply-adds: reordering would undo the rounding tricks, and NaN must stay visible.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
+# A function that allocates nothing need not count references, which costs a lock for each row.
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -35,18 +37,17 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """For one that only kernels call."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def scalar(function: Function) -> Function:
     """For one that is called inside a loop over paths."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
 def reduction(function: Function) -> Function:
     """For sums over paths, which vectorize only if they may be reordered."""
-    options = _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}, "no_cpython_wrapper": True}
+    options = _INNER | {"fastmath": {"contract", "reassoc", "nsz"}}
     return cast(Function, numba.njit(**options)(function))
 
 
