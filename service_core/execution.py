@@ -1,10 +1,12 @@
 """How the core hands out work without knowing who runs it."""
 
+import io
+import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 Context = TypeVar("Context")
 Item = TypeVar("Item")
@@ -74,3 +76,16 @@ def checkpoint() -> None:
     check = _interrupt.get()
     if check is not None:
         check()
+
+
+class _Pausing(io.BytesIO):
+    def write(self, frame: Any) -> int:
+        checkpoint()
+        return super().write(frame)
+
+
+def pickled(value: object) -> bytes:
+    """In one go, a large book would stop every other thread, and could pass its deadline."""
+    output = _Pausing()
+    pickle.dump(value, output, pickle.HIGHEST_PROTOCOL)
+    return output.getvalue()

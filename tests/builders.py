@@ -25,6 +25,9 @@ DRIVERS = {
     "kou": core.Kou(sigma=0.6, intensity=3, p_up=0.4, eta_up=4.5, eta_down=2.5),
     "variance_gamma": core.VarianceGamma(sigma=0.95, nu=0.15, theta=-0.6),
 }
+# Black's formula to eight digits, but with jumps, so it keeps the measure that it is given.
+NEARLY_BROWNIAN = core.NIG(alpha=1e4, delta=1e4)
+both_measures = pytest.mark.parametrize("measure", ["terminal", "spot"])
 every_driver = pytest.mark.parametrize("driver", DRIVERS.values(), ids=DRIVERS)
 
 
@@ -67,11 +70,13 @@ def parts(path):
     return [int(part) if part.isdigit() else part for part in path.split(".") if part]
 
 
-def flat_model(rates, driver, volatility=0.2, rate=0.04, period=0.5, shift=0.0):
+def flat_model(
+    rates, driver, volatility=0.2, rate=0.04, period=0.5, shift=0.0, measure="terminal"
+):
     times = period * np.arange(1, rates + 2)
     curve = core.Curve.from_discount_factors(times, (1 + rate * period) ** (-times / period))
     factor = core.Factor(driver, core.ConstantVolatility(volatility))
-    return core.LiborModel(core.Market(curve), core.Tenor(times), [factor], shift)
+    return core.LiborModel(core.Market(curve), core.Tenor(times), [factor], shift, measure)
 
 
 def flat_request(rates, driver, volatility=0.2, period=0.5, **simulation):

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import QuantLib as ql
 from scipy.integrate import quad
+from scipy.stats import norm
 
 import service_core as core
 
@@ -62,3 +63,18 @@ def fourier_call_of_factors(loaded, expiry, forward, strike):
 def black(forward, strike, deviation, annuity, shift=0.0, call=True):
     kind = ql.Option.Call if call else ql.Option.Put
     return ql.blackFormula(kind, strike, forward, deviation, annuity, shift)
+
+
+def spot_drift(driver, volatilities, weights):
+    """b_i by adaptive quadrature of Merton's density, with the product written out."""
+    drifts = []
+    for i, own in enumerate(volatilities):
+        earlier, chances = np.array(volatilities[: i + 1]), np.array(weights[: i + 1])
+
+        def integrand(x, own=own, earlier=earlier, chances=chances):
+            density = driver.intensity * norm.pdf(x, driver.jump_mean, driver.jump_std)
+            return math.expm1(own * x) * (1 / np.prod(1 + chances * np.expm1(earlier * x)) - 1) * density
+
+        jumps = quad(integrand, -12, 12, epsabs=1e-15)[0]
+        drifts.append(-cumulant(driver, own) + driver.sigma**2 * own * (chances @ earlier) - jumps)
+    return np.array(drifts)

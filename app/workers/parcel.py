@@ -4,7 +4,6 @@ Outcomes are packed by hand, so that an exception which cannot be pickled harms 
 """
 
 import hashlib
-import io
 import pickle
 import traceback
 from collections.abc import Callable
@@ -12,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from service_core.errors import InputError
-from service_core.execution import checkpoint, interruptible
+from service_core.execution import interruptible, pickled
 
 
 class _Interruption(Exception):
@@ -27,14 +26,6 @@ class WorkerFault(Exception):
 INTERRUPTED = b"interrupted"
 
 
-class _Pausing(io.BytesIO):
-    """Pickling a large book in one go would stop every other thread, and pass the deadline."""
-
-    def write(self, frame: Any) -> int:
-        checkpoint()
-        return super().write(frame)
-
-
 @dataclass(frozen=True)
 class Shared:
     """A function with its context, pickled once for all the items of a map.
@@ -47,9 +38,7 @@ class Shared:
 
     @classmethod
     def pack(cls, function: Callable[[Any, Any], Any], context: Any) -> "Shared":
-        output = _Pausing()
-        pickle.dump((function, context), output, pickle.HIGHEST_PROTOCOL)
-        data = output.getvalue()
+        data = pickled((function, context))
         return cls(hashlib.sha256(data).digest(), data)
 
 

@@ -83,9 +83,9 @@ class Strips:
         """
         exists = (time_values > 0) & (time_values < self.largest_time_value(formula))
         low, high = (np.full(len(time_values), end) for end in _LOG_VOLATILITY_RANGE)
-        guess = np.full(len(time_values), np.log(0.01 if formula == "normal" else 0.3))
         miss = np.zeros(len(time_values))
         with np.errstate(all="ignore"):
+            guess = np.clip(np.nan_to_num(np.log(self._rough(formula, time_values))), low, high)
             for _ in range(_MOST_ITERATIONS):
                 values, vegas = self.time_value(formula, np.exp(guess))
                 miss = np.where(exists, np.log(np.maximum(values, 0) / time_values), 0)
@@ -94,9 +94,16 @@ class Strips:
                 proposal = guess - step
                 inside = (proposal >= low) & (proposal <= high)
                 guess = np.where(inside, proposal, (low + high) / 2)
-                if np.all(np.abs(step) < 1e-9):
+                if np.all(np.abs(step) < 1e-7):
                     break
         return np.where(exists & (np.abs(miss) < 1e-4), np.exp(guess), np.nan)
+
+    def _rough(self, formula: Formula, time_values: Floats) -> Floats:
+        """Exact at the money for the normal formula, and of the right order elsewhere."""
+        levels = (self.forwards + self.strikes) / 2 + self.shifts if formula == "black" else 1.0
+        slopes = self.total(self.annuities * np.sqrt(np.maximum(self.times, 0)) * np.abs(levels))
+        distances = self.total(self.annuities * np.abs(self.forwards - self.strikes))
+        return (np.sqrt(2 * np.pi) * time_values + 0.3 * distances) / slopes
 
 
 def _normal_density(x: Floats) -> Floats:

@@ -129,7 +129,10 @@ class TermStructure:
         for index, rate in tenor.fixings.items():
             forwards[index] = rate
         spreads = (1 + accruals * forwards) * discounts[1:] / discounts[:-1]
-        return cls(market, tenor, accruals, discounts, forwards, spreads)
+        today = cls(market, tenor, accruals, discounts, forwards, spreads)
+        today._discount_at.update(zip(tenor.times, discounts.tolist(), strict=True))
+        today._projection_at.update(zip(tenor.times, projections.tolist(), strict=True))
+        return today
 
     def __getstate__(self) -> dict[str, Any]:
         """What is remembered here is not worth sending to a worker."""

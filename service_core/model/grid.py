@@ -110,12 +110,11 @@ class RateGrid:
         spans = np.searchsorted(self.edges, ends - TIME_TOLERANCE) - 1
         return spans.clip(0, len(self.running) - 1)
 
-    def deviations(self, horizon: float) -> Floats:
-        """The standard deviation of each row's state at a time."""
-        durations = np.diff(np.minimum(self.edges, horizon))[:, None]
-        deviations: Floats = np.sqrt(
-            np.einsum("grf,gf->r", self.loadings**2, self.variances * durations)
-        )
+    def deviations(self, horizons: float | Floats) -> Floats:
+        """The standard deviation of each row's state at some times, as [time, row] or [row]."""
+        durations = np.diff(np.minimum(self.edges, np.asarray(horizons)[..., None]))
+        rates = np.einsum("grf,gf->gr", self.loadings**2, self.variances)
+        deviations: Floats = np.sqrt(durations @ rates)
         return deviations
 
     def neighbours(self, maturities: Floats) -> tuple[Indices, Floats]:

@@ -137,8 +137,9 @@ class Design:
         own = [group.projection for group in self.groups]
         for projection in dict.fromkeys([*own, *self.numeraires]):
             step = len(projection.direction) - 1
-            for flags, (rarity, log_mass) in ((heavy, _HEAVY_TAIL), (runaway, RUNAWAY_TAIL)):
-                flags[step] |= projection.log_tail_mass(rarity) > log_mass
+            masses = projection.log_tail_masses([_HEAVY_TAIL[0], RUNAWAY_TAIL[0]])
+            heavy[step] |= masses[0] > _HEAVY_TAIL[1]
+            runaway[step] |= masses[1] > RUNAWAY_TAIL[1]
             heavy[step] |= runaway[step] or projection.has_infinite_variance
         return heavy, runaway
 

@@ -5,7 +5,7 @@ import pickle
 import threading
 from collections import OrderedDict
 
-from service_core.execution import Executor, run_one
+from service_core.execution import Executor, pickled, run_one
 from service_core.pricing.plan import Plan, make_plan
 from service_core.pricing.task import Task
 
@@ -17,7 +17,7 @@ _lock = threading.Lock()
 
 
 def plan_for(task: Task, executor: Executor) -> Plan:
-    key = hashlib.sha256(pickle.dumps(task)).digest()
+    key = hashlib.sha256(pickled(task)).digest()
     with _lock:
         if key in _plans:
             _plans.move_to_end(key)

@@ -123,17 +123,22 @@ class Task:
             return True
         horizons = np.unique(times[times > 0])
         picks = np.linspace(0, len(horizons) - 1, min(len(horizons), 6)).round().astype(np.intp)
-        return any(_runs_away(self.grid, time) for time in horizons[picks])
+        return _runs_away(self.grid, horizons[picks])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
 
-def _runs_away(grid: RateGrid, horizon: float) -> bool:
+_FAR_POINTS = np.geomspace(math.sqrt(2 * RUNAWAY_TAIL[0]), 100, 16)
+
+
+def _runs_away(grid: RateGrid, horizons: Floats) -> bool:
     """Whether the terminal numeraire's tail would, were the frozen rates all to move together."""
-    rows = slice(int(grid.running[grid.span_of(np.array([horizon]))[0]]) + 1, None)
-    rarity, log_mass = RUNAWAY_TAIL
-    points, deviations = np.geomspace(math.sqrt(2 * rarity), 100, 24), grid.deviations(horizon)
-    states = grid.start[rows, None] + deviations[rows, None] * (points - deviations[rows, None] / 2)
-    logs = np.logaddexp(states, np.log(grid.floors[rows, None])) - np.log(grid.growth[rows, None])
-    return bool((logs.sum(axis=0) - points**2 / 2).max() > log_mass)
+    live = np.arange(grid.rows) > grid.running[grid.span_of(horizons), None]
+    deviations = grid.deviations(horizons)[:, :, None]
+    states = grid.start[:, None] + deviations * (_FAR_POINTS - deviations / 2)
+    # Row 0 is never live, and its floor may be negative.
+    floors = np.abs(grid.floors[:, None])
+    logs = np.log((np.exp(states.clip(-700, 700)) + floors) / grid.growth[:, None])
+    masses = logs.sum(axis=1, where=live[:, :, None]) - _FAR_POINTS**2 / 2
+    return bool(masses.max(initial=-math.inf) > RUNAWAY_TAIL[1])

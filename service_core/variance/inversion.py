@@ -34,16 +34,17 @@ class Series:
     terms: int
     blur: float
 
-    @classmethod
-    def fitting(cls, law: Law) -> "Series":
+    @staticmethod
+    @lru_cache(maxsize=512)
+    def fitting(law: Law) -> "Series":
         origin = min(law.lower.reach(_PERIOD_RARITY), -9.0)
         period = max(law.upper.reach(_PERIOD_RARITY), 9.0) - origin
         frequencies = 2 * math.pi / period * _TERM_COUNTS
         negligible = (law.log_envelope(frequencies) < _LOG_NEGLIGIBLE) & (frequencies > 9)
         if negligible[-1]:
-            return cls(origin, period, int(_TERM_COUNTS[negligible.argmax()]), 0.0)
+            return Series(origin, period, int(_TERM_COUNTS[negligible.argmax()]), 0.0)
         blur = math.sqrt(-2 * _LOG_NEGLIGIBLE) / frequencies[-1]
-        return cls(origin - 9 * blur, period + 18 * blur, _MOST_TERMS, blur)
+        return Series(origin - 9 * blur, period + 18 * blur, _MOST_TERMS, blur)
 
     @property
     def grid_size(self) -> int:

@@ -4,13 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from service_core.arrays import Floats
 from service_core.model.drivers.base import Argument, Driver
+from service_core.model.drivers.brownian import Brownian
 
+_GAUSSIAN = ((Brownian(), (1.0,), (1.0,), (0.0,)),)
 _LARGEST_TILT = 300.0
 _LADDER = np.linspace(0, 1, 96)
 
@@ -58,14 +60,18 @@ class Law:
     ) -> "Law":
         """`drivers`, `direction` and `tilts` are [step][factor]."""
         times: dict[Driver, dict[tuple[float, float], float]] = {}
-        pairs = np.stack([direction, np.zeros_like(direction) if tilts is None else tilts], axis=-1)
-        for row, duration, by_factor in zip(
-            drivers, durations.tolist(), pairs.tolist(), strict=False
-        ):
-            for driver, (loading, tilt) in zip(row, by_factor, strict=True):
+        by_step = (np.zeros_like(direction) if tilts is None else tilts).tolist()
+        for row, duration, *pair in zip(drivers, durations.tolist(), direction.tolist(), by_step, strict=False):
+            for driver, loading, tilt in zip(row, *pair, strict=True):
                 if loading or tilt:
-                    times.setdefault(driver, defaultdict(float))[loading, tilt] += duration
-        return cls(
+                    if (own := times.get(driver)) is None:
+                        own = times[driver] = defaultdict(float)
+                    own[loading, tilt] += duration
+        if tilts is None and all(d.gaussian_variance == d.variance for d in times):
+            parts = (d.variance * x * x * t for d, by in times.items() for (x, _), t in by.items())
+            if abs(sum(parts) - 1) < 1e-11:
+                return _shared(_GAUSSIAN)
+        return _shared(
             tuple(
                 (driver, tuple(k[0] for k in by), tuple(by.values()), tuple(k[1] for k in by))
                 for driver, by in times.items()
@@ -133,3 +139,7 @@ class Law:
             rarities = tilts * means - values.real
         usable = np.abs(rarities) < 1e30
         return Tail(tilts[usable], means[usable], np.maximum(rarities[usable], 0))
+
+
+# A law outlives its request, with its tails: it depends on neither the curves nor the strikes.
+_shared = lru_cache(maxsize=512)(Law)

@@ -6,7 +6,7 @@ uncorrelated with X, and every bond is `exp(Z)` times its function of X.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +14,9 @@ import numpy as np
 
 from service_core.arrays import Floats, Indices
 from service_core.execution import checkpoint
+from service_core.model.drift import accumulated
 from service_core.simulation.dynamics import Dynamics
-from service_core.simulation.history import growth_of, weights_of
+from service_core.simulation.history import LARGEST_STATE, growth_of, weights_of
 from service_core.variance.law import Law
 
 # The damping takes so many values on each side of zero, since each is a term of the law.
@@ -76,12 +77,12 @@ class Horizon:
         They are 0 for a value that does not move.
         """
         moves = (self.loadings * self.fading[:, :, None]).swapaxes(0, 1)
-        directions = np.tensordot(exposures[:, self.rows], moves, 1)
-        deviations = np.sqrt(np.tensordot(directions**2, self.variances, 2))
+        directions = exposures[:, self.rows] @ moves.reshape(len(moves), self.variances.size)
+        deviations = np.sqrt(directions**2 @ self.variances.ravel())
         moving = deviations > 1e-12 * np.abs(exposures).sum(axis=1)
         # Rounded, so that the steps of a constant volatility are one term of the law.
-        scaled: Floats = directions / np.where(moving, deviations, np.inf)[:, None, None]
-        return scaled.round(12)
+        scaled: Floats = directions / np.where(moving, deviations, np.inf)[:, None]
+        return scaled.round(12).reshape(-1, *self.variances.shape)
 
     def regressed(self, direction: Floats, counted: Floats) -> tuple[Floats, Floats]:
         """Each frozen state as `intercept + slope × X`, counting so much of each step's move."""
@@ -101,7 +102,9 @@ class Horizon:
         loadings = self.loadings * self.live[:, :, None] if spot else self.loadings
         scaled = (loadings * np.sqrt(self.variances)[:, None]).swapaxes(0, 1)
         flat = scaled.reshape(len(scaled), -1)
-        return np.tril(flat @ flat.T) if spot else -np.triu(flat @ flat.T, 1)
+        rows = np.arange(len(flat))
+        couplings: Floats = flat @ flat.T * ((rows <= rows[:, None]) - (1.0 - spot))
+        return couplings
 
 
 class Projection:
@@ -132,16 +135,16 @@ class Projection:
         if not self._grid.spot:
             states = states + self._response(states, self.slopes) if responsive else states
             growth = growth_of(states, self._floors) / today
-            return np.cumprod(np.vstack([np.ones(len(points)), growth[::-1]]), axis=0)[::-1]
+            return _chained(growth[::-1])[::-1]
         intercepts, slopes = self._at_fixings
         at_fixings = intercepts[:, None] + slopes[:, None] * points
         response = self._response(at_fixings, slopes) if responsive else 0.0
         ratios = today / growth_of(at_fixings + response, self._floors)
-        bonds = np.cumprod(np.vstack([np.ones(len(points)), ratios]), axis=0)
+        bonds = _chained(ratios)
         # Only the last few of the rows that have fixed are ever read, so the rest may overflow.
         fixed = slice(self._fixed)
         growth = growth_of((states + response)[fixed], self._floors[fixed]) / today[fixed]
-        bonds[fixed] = bonds[self._fixed] * np.cumprod(growth[::-1], axis=0)[::-1]
+        bonds[fixed] = bonds[self._fixed] * _chained(growth[::-1])[:0:-1]
         return bonds
 
     def _response(self, frozen: Floats, slopes: Floats) -> Floats:
@@ -180,37 +183,36 @@ class Projection:
             levels = 0.7 * levels
         return None
 
-    def log_growth(self, points: Floats) -> Floats:
-        """The log of the frozen terminal numeraire's ratio G, relative to today's."""
-        log_floors = np.log(self._floors[:, None])
-        # logaddexp, written out in functions that numpy vectorizes.
+    def log_growth(self, points: Floats) -> tuple[Floats, Floats]:
+        """The log of the frozen terminal numeraire's ratio G, relative to today's, and its slope."""
         states = self.intercepts[:, None] + self.slopes[:, None] * points
-        gaps = np.minimum(np.abs(states - log_floors), 40)
-        growth = (np.maximum(states, log_floors) + np.log1p(np.exp(-gaps))).sum(axis=0)
-        ratio: Floats = growth - np.log(self._grid.growth[self.horizon.rows]).sum()
-        return ratio
+        held = states.clip(-LARGEST_STATE, LARGEST_STATE)
+        levels = np.exp(held)
+        growth = levels + self._floors[:, None]
+        logs = np.log(growth / self._grid.growth[self.horizon.rows, None])
+        return (logs + np.maximum(states - held, 0)).sum(axis=0), self.slopes @ (levels / growth)
 
-    def steepness(self, points: Floats) -> Floats:
-        """The slope of `log_growth`."""
-        states = self.intercepts[:, None] + self.slopes[:, None] * points
-        return self.slopes @ weights_of(states, self._floors)
-
-    @cached_property
-    def _tail_masses(self) -> tuple[Floats, Floats]:
+    def log_tail_masses(self, rarities: Sequence[float]) -> list[float]:
+        """About the log of the share of E[G] that lies on paths rarer than each `exp(-rarity)`."""
         tails = self.law.lower, self.law.upper
-        rarities = np.concatenate([tail.rarities for tail in tails])
-        return rarities, self.log_growth(np.concatenate([tail.means for tail in tails])) - rarities
-
-    def log_tail_mass(self, rarity: float) -> float:
-        """About the log of the share of E[G] that lies on paths rarer than `exp(-rarity)`."""
-        rarities, masses = self._tail_masses
-        return float(masses[rarities >= rarity].max(initial=-math.inf))
+        own = np.concatenate([tail.rarities for tail in tails])
+        points = np.concatenate([tail.means for tail in tails])[own >= min(rarities)]
+        own = own[own >= min(rarities)]
+        masses = self.log_growth(points)[0] - own
+        return [float(masses[own >= rarity].max(initial=-math.inf)) for rarity in rarities]
 
     @property
     def has_infinite_variance(self) -> bool:
         """Whether the first rate has no second moment, so that plain error bars mean little."""
         tail = self.law.upper if self.slopes[0] > 0 else self.law.lower
         return bool(2 * abs(self.slopes[0]) > abs(tail.tilts[-1]))
+
+
+def _chained(factors: Floats) -> Floats:
+    """1, and then the running products of the rows."""
+    products = np.ones((len(factors) + 1, factors.shape[1]))
+    accumulated(np.multiply, factors, products[1:])
+    return products
 
 
 class Projections:
@@ -236,6 +238,6 @@ class Projections:
         while len(left):
             checkpoint()
             direction = directions[left[0]]
-            gaps = np.tensordot((directions[left] - direction) ** 2, horizon.variances, 2)
+            gaps = ((directions[left] - direction) ** 2 * horizon.variances).sum(axis=(1, 2))
             yield Projection(horizon, direction), left[gaps < 2 * self._alike]
             left = left[gaps >= 2 * self._alike]

@@ -5,12 +5,13 @@ well the table resembles the model, and a poor table costs variance but never bi
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from service_core.arrays import Floats, Indices
 from service_core.variance.inversion import Series, StopLoss
+from service_core.variance.law import Law
 from service_core.variance.projection import Projection
 
 # The table covers X until the rest of E[G] is below exp(-25), or G has grown by exp(9), since
@@ -37,7 +38,7 @@ class Window:
     def fitting(cls, projection: Projection, follows_rates: bool, nodes: int) -> "Window":
         series = Series.fitting(projection.law)
         stiffness = _STIFFNESS_UNDER_PATH_TILT if follows_rates else _STIFFNESS
-        low, high = (_end(projection, series, side, stiffness) for side in (-1, 1))
+        low, high = _ends(projection, stiffness)
         first, last = (int((end - series.origin) / series.spacing) for end in (low, high))
         stride = (last - first) // nodes + 1
         count = max((min(last, series.grid_size - 1) - first) // stride + 1, 2)
@@ -73,9 +74,9 @@ class Window:
         values = gates if tables is None else tables
         points, positive = self.points + shift, gates > 0
         at_nodes = law.at(points) if shift else law.on_grid[self.indices]
-        slopes = np.diff(values) / self.spacing
+        slopes = (values[..., 1:] - values[..., :-1]) / self.spacing
         means: Floats = values[..., 0] * positive[:, 0]
-        means += (slopes * (positive[:, :-1] & positive[:, 1:])) @ -np.diff(at_nodes)
+        means += (slopes * (positive[:, :-1] & positive[:, 1:])) @ (at_nodes[:-1] - at_nodes[1:])
         row, node, share = self.roots(gates)
         roots, opens = points[node] + share * self.spacing, positive[row, node + 1]
         at_roots, slope = law.at(roots), slopes[..., row, node]
@@ -87,19 +88,28 @@ class Window:
         return means
 
 
-def _end(projection: Projection, series: Series, side: int, stiffness: float) -> float:
-    tail = projection.law.upper if side > 0 else projection.law.lower
-    points = _TRIAL_ENDS * (series.origin + series.period * (side > 0))
-    rarities = tail.rarities_at(points)
+def _ends(projection: Projection, stiffness: float) -> list[float]:
+    points, rarities = _trial_ends(projection.law)
     if projection.horizon.dynamics.grid.spot:
         ended = -rarities < _LOG_NEGLIGIBLE_SPOT_MASS
     else:
-        growth, slopes = projection.log_growth(points), projection.slopes
+        (growth, steepness), slopes = projection.log_growth(points), projection.slopes
         ended = np.maximum(growth, 0) - rarities < _LOG_NEGLIGIBLE_MASS
         ended |= growth > _LOG_LARGEST_GROWTH
-        pairs = (len(slopes) - 1) / len(slopes)
-        ended |= pairs * projection.steepness(points) ** 2 * np.abs(slopes).mean() > stiffness
-    return float(points[ended.argmax() if ended.any() else -1])
+        pairs = (len(slopes) - 1) / len(slopes) ** 2
+        ended |= steepness**2 * (pairs * np.abs(slopes).sum()) > stiffness
+    ended = ended.reshape(2, -1)
+    ended[:, -1] = True
+    ends: list[float] = points[ended.argmax(axis=1) + np.array([0, len(_TRIAL_ENDS)])].tolist()
+    return ends
+
+
+@lru_cache(maxsize=512)
+def _trial_ends(law: Law) -> tuple[Floats, Floats]:
+    """Points outwards to the series' lower end and then to its upper, with their rarities."""
+    series = Series.fitting(law)
+    low, high = _TRIAL_ENDS * series.origin, _TRIAL_ENDS * (series.origin + series.period)
+    return np.r_[low, high], np.r_[law.lower.rarities_at(low), law.upper.rarities_at(high)]
 
 
 def interpolated(tables: Floats, places: Floats) -> Floats:

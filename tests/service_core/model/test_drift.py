@@ -62,3 +62,14 @@ def test_wide_gaussian_jumps_on_many_rates_are_refused_with_the_cause():
     with pytest.raises(core.InputError, match=r"far tail.*jump_std") as caught:
         core.price(model, [core.Caplet(expiry=0.5, strike="atm")])
     assert caught.value.loc == ("model", "factors", 0, "driver")
+
+
+def test_the_spot_drift_and_its_jacobian_are_the_integral():
+    driver, weights = DRIVERS["merton"], WEIGHTS[:, 0]
+    drift = build_drift([driver], VOLATILITIES[:, None], WEIGHTS, spot=True)
+    exact = np.column_stack([oracles.spot_drift(driver, VOLATILITIES, w) for w in WEIGHTS.T])
+    assert drift.today == pytest.approx(exact[:, 0], abs=1e-13)
+    assert drift.at(WEIGHTS) == pytest.approx(exact, abs=2 * TARGET_ERROR)
+    odds = (weights / (1 - weights))[:, None] * np.exp(1e-5 * np.hstack([np.eye(8), -np.eye(8)]))
+    up, down = np.split(drift.at(odds / (1 + odds)), 2, axis=1)
+    assert drift.jacobian(weights) == pytest.approx((up - down) / 2e-5, abs=1e-10)

@@ -7,16 +7,17 @@ import pytest
 
 import service_core as core
 from tests import oracles
-from tests.builders import BP, codes, figures, flat_model, full_only
+from tests.builders import BP, both_measures, codes, figures, flat_model, full_only
 
 
-def test_two_shifted_factors_with_time_dependence():
+@both_measures
+def test_two_shifted_factors_with_time_dependence(measure):
     early, late, second = np.linspace(0.3, 0.2, 8), np.full(8, 0.15), np.linspace(0.1, -0.1, 8)
     factors = [
         core.Factor(core.Brownian(), core.PiecewiseVolatility([1.3], [early, late])),
         core.Factor(core.Brownian(0.5), core.ConstantVolatility(second)),
     ]
-    model = replace(flat_model(8, core.Brownian(), rate=-0.002, shift=0.03), factors=factors)
+    model = replace(flat_model(8, core.Brownian(), rate=-0.002, shift=0.03, measure=measure), factors=factors)
     products = [
         core.Cap(maturity=4.5, strike=k, side=s) for k, s in ((0.005, "cap"), (-0.008, "floor"))
     ]
@@ -79,7 +80,9 @@ def test_thirty_years_over_20_seeds(driver):
             for t, a in zip(expiries, annuities, strict=True)
         ]
     scores = (values[:, : len(exact)] - exact) / errors[:, : len(exact)]
-    assert reports[0].diagnostics.sampling == "path_tilt"
+    diagnostics = reports[0].diagnostics
+    expected = ("terminal", "path_tilt") if model.has_jumps else ("spot", "mixture")
+    assert (diagnostics.measure, diagnostics.sampling) == expected
     # Sixteen times the paths, 65,536, give a quarter of these errors.
     assert errors.max() / 4 < 0.35 * BP
     assert np.abs(scores.mean(axis=0)).max() < 4 / np.sqrt(20)

@@ -26,7 +26,7 @@ def random_driver(random):
     ][random.integers(5)]
 
 
-def random_model(random):
+def random_model(random, measure):
     rates, u = random.integers(1, 9), random.uniform
     times = np.cumsum(u(0.1, 1.0, rates + 1))
 
@@ -49,14 +49,14 @@ def random_model(random):
     ]
     market = core.Market(*curves[: random.integers(1, 3)])
     return core.LiborModel(
-        market, core.Tenor(times), [factor() for _ in range(random.integers(1, 4))], 0.02
+        market, core.Tenor(times), [factor() for _ in range(random.integers(1, 4))], 0.02, measure
     )
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_no_arbitrage_in_a_random_model(seed):
     random = np.random.default_rng(seed)
-    model = random_model(random)
+    model = random_model(random, ("terminal", "spot")[seed % 2])
     expiry, maturity = np.sort(random.choice(model.tenor.times, 2, replace=False))
     today = model.term_structure
     middle = today.forwards[model.tenor.times.index(expiry)] + 0.02

@@ -7,7 +7,7 @@ import pytest
 
 import service_core as core
 from tests import oracles
-from tests.builders import BP, codes, figures, flat_model, full_only, paper_model
+from tests.builders import BP, NEARLY_BROWNIAN, codes, figures, flat_model, full_only, paper_model
 
 ATM = [core.Caplet(expiry=1.0, strike="atm")]
 
@@ -78,7 +78,7 @@ def test_the_frozen_scheme_fails_the_martingale_check():
 
 
 def test_a_coarse_step_s_bias_is_measured_and_flagged():
-    model = flat_model(3, core.Brownian(), 0.4, rate=0.06, period=4.0)
+    model = flat_model(3, NEARLY_BROWNIAN, 0.4, rate=0.06, period=4.0)
     settings = full_only(max_step=4.0, paths=1 << 17, estimate_bias=True)
     report = core.price(model, [core.Caplet(expiry=4.0, strike=0.06)], settings)
     result = report.results[0]
@@ -88,11 +88,15 @@ def test_a_coarse_step_s_bias_is_measured_and_flagged():
     assert {"time_step_bias", "martingale_failed"} <= codes(report)
 
 
-def test_an_inexact_drift_is_flagged(monkeypatch):
-    # Where 40 nodes fall short, the noise is larger still; so allow only two.
-    monkeypatch.setattr("service_core.model.drift._NODE_COUNTS", (2,))
-    report = core.price(flat_model(9, core.NIG(alpha=2, delta=2)), ATM, full_only())
-    assert "drift_error" in codes(report)
+@pytest.mark.parametrize(("nodes", "flagged"), [(0, True), (2, False)])
+def test_an_inexact_drift_is_flagged_only_where_it_can_show(monkeypatch, nodes, flagged):
+    # Where 40 nodes fall short, the noise is larger still; so allow fewer.
+    monkeypatch.setattr("service_core.model.drift._NODE_COUNTS", (nodes,))
+    monkeypatch.setattr("service_core.model.drift.WORST_ERROR", 1.0)
+    model = flat_model(9, core.NIG(alpha=2, beta=-0.1 - 1e-3 * nodes, delta=2))
+    report = core.price(model, ATM, full_only())
+    assert report.diagnostics.drift_error > 1e-6
+    assert ("drift_error" in codes(report)) == flagged
 
 
 def test_an_approximation_far_from_the_full_price_is_flagged():
@@ -112,7 +116,7 @@ def test_few_coarse_steps_are_flagged_even_where_their_bias_cannot_be_measured()
 def test_a_heavy_numeraire_is_found_outside_the_product_s_own_direction():
     angles = 1.5 * (1 - np.exp(-np.arange(40) / 4))
     factors = [
-        core.Factor(core.Brownian(), core.ConstantVolatility(0.3 * f(angles)))
+        core.Factor(NEARLY_BROWNIAN, core.ConstantVolatility(0.3 * f(angles)))
         for f in (np.cos, np.sin)
     ]
     market = core.Market(core.Curve([40.0], [0.04]))
@@ -141,9 +145,9 @@ def test_one_rate_with_very_heavy_tails():
 
 
 def test_rates_that_overflow_are_an_error():
-    with pytest.raises(core.InputError, match="overflow"):
+    with pytest.raises(core.InputError, match=r"overflow.*spot"):
         core.price(
-            flat_model(59, core.Brownian(), 3.0),
+            flat_model(59, NEARLY_BROWNIAN, 3.0),
             [core.Caplet(expiry=25.0, strike="atm")],
             full_only(paths=500),
         )

@@ -4,31 +4,18 @@ import numpy as np
 import pytest
 
 import service_core as core
-from service_core.simulation.dynamics import Dynamics
-from service_core.simulation.schemes import SCHEMES, start_scheme
-from service_core.simulation.sweep import sweep_states
-from tests.builders import DRIVERS, flat_model, paper_model
+from service_core.simulation.history import weights_of
+from service_core.simulation.schemes import SCHEMES
+from service_core.simulation.sweep import sweep_all
+from tests.builders import DRIVERS, both_measures, flat_model, paper_model
+from tests.stepping import dynamics_of, increments_for
 
 
-def dynamics_of(model, steps_a_period=1, periods=4):
-    return Dynamics.of(model, 0, np.full(periods, steps_a_period))
-
-
-def increments_for(dynamics, paths):
-    random = np.random.default_rng(3)
-    return np.array(
-        [
-            [d.sample(random, s.duration, np.zeros(1), paths) for d in s.drivers]
-            for s in dynamics.steps
-        ]
-    )
-
-
-def final_states(name, dynamics, increments):
-    scheme = start_scheme(name, dynamics, increments.shape[-1])
-    for step, drawn in zip(dynamics.steps, increments, strict=True):
+def final_states(name, dynamics, increments, steps=None):
+    scheme = SCHEMES[name](dynamics, increments.shape[-1])
+    for step, drawn in zip(steps or dynamics.steps, increments, strict=True):
         scheme.advance(step, drawn)
-    return scheme.states[-dynamics.steps[-1].live :]
+    return scheme.states[dynamics.steps[-1].rows]
 
 
 def changing_model():
@@ -40,69 +27,71 @@ def changing_model():
     return replace(flat_model(9, core.Brownian(), shift=0.01), factors=factors)
 
 
-def test_the_sweep_is_the_plain_drift():
-    dynamics = dynamics_of(changing_model())
-    step = dynamics.steps[-1]
-    states = dynamics.start[:, None] + np.random.default_rng(0).normal(size=(9, 50))
-    halves = np.zeros_like(states)
-    sweep_states(step, states, dynamics.floors, halves)
-    plain = step.drift.at(dynamics.weights(states[-step.live :]))
-    assert halves[-step.live :] == pytest.approx(step.duration / 2 * plain, abs=1e-14)
+@both_measures
+def test_the_sweep_is_the_plain_drift(measure):
+    drift = dynamics_of(replace(changing_model(), measure=measure)).steps[-1].drift
+    weights = np.random.default_rng(0).uniform(0, 0.2, (len(drift.today), 50))
+    drifts = np.zeros_like(weights)
+    sweep_all(drift, weights, drifts)
+    assert drifts == pytest.approx(drift.at(weights), abs=1e-14)
 
 
 def plainly(name, dynamics, increments):
-    """The definitions of the schemes, with the implicit step solved by iteration."""
-    today = dynamics.start[:, None]
-    frozen = states = today + np.zeros(increments.shape[-1])
-    second = np.zeros_like(states)
+    """The definitions of the schemes. The terminal measure's implicit step is solved by iteration;
+    the spot measure's closes at Euler's prediction, and opens at the one before."""
+    grid = dynamics.grid
+    today = grid.start[:, None] + np.zeros(increments.shape[-1])
+    frozen, states, predicted, second = today.copy(), today.copy(), today.copy(), 0 * today
     for step, drawn in zip(dynamics.steps, increments, strict=True):
-        today, frozen, states, second = (a[-step.live :] for a in (today, frozen, states, second))
-        half, noise = step.duration / 2, step.loadings @ drawn
-        next_frozen = frozen + 2 * half * step.drift.at(dynamics.weights(today)) + noise
-        jacobian = step.drift.jacobian(dynamics.weights(today)[:, 0])
-        next_second = second + half * jacobian @ (frozen + next_frozen - 2 * today)
-        moved = states
-        for _ in range(step.live + 1):
+        rows, half, noise = step.rows, step.duration / 2, step.drift.loadings @ drawn
+
+        def drift(at, step=step):
+            return step.drift.at(weights_of(at, grid.floors[step.rows]))
+
+        next_frozen = frozen[rows] + 2 * half * drift(today[rows]) + noise
+        jacobian = step.drift.jacobian(grid.weights[rows])
+        next_second = second[rows] + half * jacobian @ (frozen[rows] + next_frozen - 2 * today[rows])
+        moved = euler = states[rows] + 2 * half * drift(predicted[rows]) + noise
+        for _ in range(len(noise) + 1):
             ends = {
-                "full": (states, moved),
-                "frozen": (today, today),
-                "taylor": (frozen, next_frozen),
-                "taylor2": (frozen + second, next_frozen + next_second),
+                "full": (predicted[rows], euler) if grid.spot else (states[rows], moved),
+                "frozen": (today[rows], today[rows]),
+                "taylor": (frozen[rows], next_frozen),
+                "taylor2": (frozen[rows] + second[rows], next_frozen + next_second),
             }[name]
-            moved = states + noise + half * sum(step.drift.at(dynamics.weights(e)) for e in ends)
-        states, frozen, second = moved, next_frozen, next_second
-    return states
+            moved = states[rows] + noise + half * sum(map(drift, ends))
+        states[rows], frozen[rows], second[rows], predicted[rows] = moved, next_frozen, next_second, euler
+    return states[rows]
 
 
 MODELS = {
     "changing": changing_model(),
     "constant": flat_model(30, core.NIG(alpha=12, delta=12)),
     "regimes": flat_model(6, core.PiecewiseDriver([0.5], [DRIVERS["nig"], DRIVERS["kou"]])),
-    "too wide for a polynomial": flat_model(8, core.Brownian(), 1.5),
 }
 
 
+@both_measures
 @pytest.mark.parametrize("name", SCHEMES)
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-def test_each_scheme_is_its_definition(name, model):
-    dynamics = Dynamics.of(model, 0, np.array([2, 1, 3, 1]))
-    increments = increments_for(dynamics, 2048)
-    few = increments[..., :20]
-    assert final_states(name, dynamics, increments)[:, :20] == pytest.approx(
-        plainly(name, dynamics, few), abs=1e-9
+def test_each_scheme_is_its_definition(name, model, measure):
+    dynamics = dynamics_of(replace(model, measure=measure), [0.25, 0.5, 0.7, 1, 1.1, 1.3, 1.5, 2])
+    increments = increments_for(dynamics, 20)
+    assert final_states(name, dynamics, increments) == pytest.approx(
+        plainly(name, dynamics, increments), abs=1e-12
     )
 
 
 def perturbed(dynamics, increments, epsilon):
     """The paper's X^ε: drift and noise both times ε, which is the model on a slower clock."""
-    steps = tuple(replace(step, duration=epsilon * step.duration) for step in dynamics.steps)
-    return final_states("full", replace(dynamics, steps=steps), epsilon * increments)
+    steps = [replace(step, duration=epsilon * step.duration) for step in dynamics.steps]
+    return final_states("full", dynamics, epsilon * increments, steps)
 
 
 def test_the_lemma_the_first_order_expansion_s_strong_error_falls_as_epsilon_squared():
     dynamics = dynamics_of(paper_model())
     increments = increments_for(dynamics, 4000)
-    start = dynamics.start[-6:, None]
+    start = dynamics.grid.start[dynamics.steps[-1].rows, None]
     first_variation = final_states("frozen", dynamics, increments) - start
     errors = [
         np.abs(perturbed(dynamics, increments, e) - (start + e * first_variation))[0].mean()
@@ -122,12 +111,13 @@ def test_each_order_has_a_far_smaller_strong_error():
     assert 0 < 5 * taylor2 < taylor < frozen / 100
 
 
-def test_the_trapezoidal_rule_has_order_two_on_a_smooth_path():
-    model = flat_model(9, core.Brownian(), 0.5, rate=0.1)
+@both_measures
+def test_the_trapezoidal_rule_has_order_two_on_a_smooth_path(measure):
+    model = flat_model(9, core.Brownian(), 0.5, rate=0.1, measure=measure)
 
     def end(steps):
-        dynamics = dynamics_of(model, steps)
-        return final_states("full", dynamics, np.full((4 * steps, 1, 1), 1.0 / steps))[0, 0]
+        dynamics = dynamics_of(model, np.linspace(0, 2, 4 * steps + 1)[1:])
+        return final_states("full", dynamics, np.full((4 * steps, 1, 1), 1.0 / steps))[1, 0]
 
-    errors = np.abs([end(steps) - end(256) for steps in (1, 2, 4, 8)])
+    errors = np.abs([end(steps) - end(512) for steps in (4, 8, 16, 32)])
     assert -np.diff(np.log2(errors)) == pytest.approx(2, abs=0.05)

@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import service_core as core
-from service_core.simulation.inversion import Series, stop_loss
-from service_core.simulation.law import Law
+from service_core.variance.inversion import Series, stop_loss
+from service_core.variance.law import Law
+from service_core.variance.tables import Window
 from tests import oracles
 from tests.builders import DRIVERS, figures, flat_model, full_only
 
@@ -27,7 +28,7 @@ def gaussian_stop_loss(mean, deviation, point):
 def test_stop_loss_is_merton_s_series(sigma, jump_std):
     driver = core.Merton(sigma=sigma, intensity=1.5, jump_mean=-0.6, jump_std=jump_std)
     driver = driver.scaled(driver.variance**-0.5)
-    law = Law(((driver, (1.0,), (1.0,)),))
+    law = Law(((driver, (1.0,), (1.0,), (0.0,)),))
     series = Series.fitting(law)
     assert (series.blur > 0) == (sigma == 0)
     counts = np.arange(60)[:, None]
@@ -40,6 +41,27 @@ def test_stop_loss_is_merton_s_series(sigma, jump_std):
     )
     assert inverted.at(points) == pytest.approx(exact, abs=1e-12)
     assert inverted.on_grid[nodes] == pytest.approx(exact[:-3], abs=1e-12)
+    above = stats.poisson.pmf(counts[:, 0], 1.5) @ stats.norm.sf(
+        points, (counts - 1.5) * driver.jump_mean, deviations
+    )
+    assert inverted.chance_above(points) == pytest.approx(above, abs=1e-10)
+
+
+@pytest.mark.parametrize("driver", DRIVERS.values(), ids=DRIVERS)
+def test_gated_means_under_a_tilt_are_those_of_plain_draws(driver):
+    law = Law(((driver, (driver.variance**-0.5,), (1.0,), (-0.3,)),))
+    series = Series.fitting(law)
+    first, stride = int((-3 - series.origin) / series.spacing), int(0.3 / series.spacing)
+    window = Window(series, first, stride, 20)
+    gates = np.array([np.sin(2 * window.points), 0.4 - window.points])
+    tables = np.array([np.exp(window.points / 3)] * 2)
+    draws = driver.sample(np.random.default_rng(0), 1.0, np.zeros(1), 1 << 20)
+    x = draws * driver.variance**-0.5 - law.centre
+    means = np.exp(law.log_mass) * window.gated_means(stop_loss(law, series), gates, tables)
+    for gate, table, mean in zip(gates, tables, means, strict=True):
+        paying = np.interp(x, window.points, gate) > 0
+        samples = np.exp(-0.3 * draws) * paying * np.interp(x, window.points, table)
+        assert abs(samples.mean() - mean) < 4 * samples.std() / 1024 < 0.005
 
 
 @pytest.mark.parametrize("driver", DRIVERS.values(), ids=DRIVERS)

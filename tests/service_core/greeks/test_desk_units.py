@@ -1,0 +1,145 @@
+"""Greeks in the units that a desk hedges in, and those that have no pathwise derivative."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import service_core as core
+from tests import oracles
+from tests.builders import BP, DRIVERS, ROOT, answer, both_measures, codes, flat_model, full_only
+
+
+def moved(model, size):
+    return replace(model, market=core.Market(model.market.discount_curve.bumped(size)))
+
+
+def second_difference(value, model):
+    return value(moved(model, BP)) - 2 * value(model) + value(moved(model, -BP))
+
+
+@both_measures
+@pytest.mark.parametrize("strike", [0.03, 0.04, 0.055])
+def test_all_three_greeks_are_black_s_with_two_factors_that_change_with_time(measure, strike):
+    first, second = np.array([0.3, 0.15]), 0.1
+    factors = [
+        core.Factor(core.Brownian(), core.PiecewiseVolatility([1.0], first[:, None] * np.ones(12))),
+        core.Factor(core.Brownian(), core.ConstantVolatility(second)),
+    ]
+    model = replace(flat_model(12, core.Brownian(), measure=measure), factors=factors)
+
+    def black(model, more=0.0):
+        today, variance = model.term_structure, (first + more) ** 2 @ [1, 2] + 3 * (second + more) ** 2
+        return oracles.black(today.forwards[5], strike, variance**0.5, 0.5 * today.discounts[6])
+
+    report = core.price(model, [core.Caplet(expiry=3, strike=strike)], full_only(), greeks=["delta", "vega", "gamma"])
+    greeks = report.results[0].greeks
+    for ours, exact in (
+        (greeks.delta.parallel, (black(moved(model, BP)) - black(moved(model, -BP))) / 2),
+        (greeks.vega.parallel, (black(model, 1e-4) - black(model, -1e-4)) * 50),
+        (greeks.gamma, second_difference(black, model)),
+    ):
+        assert ours.value == pytest.approx(exact, rel=0.005)
+        assert 0 < ours.std_error < 0.002 * abs(exact)
+
+
+def test_a_week_s_delta_is_not_smoothed_across_the_density_s_spike():
+    request = json.loads((ROOT / "tests/data/faults/short-expiry-delta.json").read_text())["request"]
+    delta = answer("caplet", request)["results"][0]["greeks"]["delta"]["parallel"]
+    assert abs(delta["value"] - 0.1870 * BP) < 4 * delta["std_error"] < 0.004 * BP
+
+
+def test_a_digital_has_its_greeks_and_never_a_silent_zero():
+    model = flat_model(6, core.Brownian(), measure="spot")
+
+    def digital(model, volatility=0.2):
+        today, deviation = model.term_structure, volatility * 2**0.5
+        paying = norm.cdf(np.log(today.forwards[3] / 0.05) / deviation - deviation / 2)
+        return 0.5 * today.discounts[4] * paying
+
+    product = core.Structured(start=2, maturity=2.5, receive="rate > 0.05")
+    greeks = core.price(model, [product], full_only(paths=1 << 17), greeks=["delta", "vega"]).results[0].greeks
+    for ours, exact in (
+        (greeks.delta.parallel, (digital(moved(model, BP)) - digital(moved(model, -BP))) / 2),
+        (greeks.vega.parallel, (digital(model, 0.2001) - digital(model, 0.1999)) * 50),
+    ):
+        assert abs(ours.value - exact) < 4 * ours.std_error < 0.1 * abs(exact)
+
+
+def test_a_bermudan_s_greeks_are_the_slopes_of_its_refitted_price():
+    model = flat_model(9, DRIVERS["merton"], measure="spot")
+    bermudan = [core.Bermudan(expiry=1, maturity=5, strike=0.04)]
+    report = core.price(model, bermudan, full_only(), greeks=["delta", "gamma"])
+    up, down = (
+        core.price(moved(model, size * BP), bermudan, full_only(paths=1 << 16)).results[0].prices["full"].value
+        for size in (15, -15)
+    )
+    level, greeks = core.price(model, bermudan, full_only(paths=1 << 16)).results[0].prices["full"], report.results[0].greeks
+    assert abs(greeks.delta.parallel.value - (up - down) / 30) < 4 * greeks.delta.parallel.std_error < 0.03 * (up - down) / 30
+    gamma = (up - 2 * level.value + down) / 15**2
+    assert abs(greeks.gamma.value - gamma) < 4 * greeks.gamma.std_error < 0.2 * gamma
+
+
+def test_a_swap_that_is_a_quote_has_delta_in_that_bucket_alone():
+    rates = {"1Y": 0.03, "2Y": 0.032, "3Y": 0.033, "5Y": 0.035, "7Y": 0.036}
+    quotes = [{"type": "swap", "maturity": term, "rate": rate} for term, rate in rates.items()]
+    factor = {"driver": {"type": "nig", "alpha": 2, "delta": 2}, "volatility": {"type": "constant", "values": 0.2}}
+    swap = {"type": "swaption", "exercise": "2025-03-12", "length": "3Y", "strike": 0.033}
+    reply = answer(
+        "book",
+        {
+            "market": {"valuation_date": "2025-03-12", "discount_curve": {"index": "SONIA", "quotes": quotes}},
+            "model": {"tenor": {"index": "SONIA", "end": "5Y"}, "measure": "spot", "factors": [factor]},
+            "products": [swap, swap | {"side": "receiver", "notional": -1}],
+            "greeks": ["delta"],
+        },
+    )
+    delta = reply["total"]["greeks"]["delta"]
+    assert "3Y" in delta["discount_labels"][2]
+    expected = reply["results"][0]["annuity"] * BP * np.eye(5)[2]
+    assert [e["value"] for e in delta["discount_curve"]] == pytest.approx(expected, abs=1e-12)
+
+
+GRID = [
+    core.Swaption(expiry=e, maturity=e + length, strike="atm", id=f"{e}x{length}")
+    for e in (1, 2, 3)
+    for length in (1, 2)
+]
+
+
+def test_a_trade_that_is_one_of_the_hedges_is_cancelled_by_itself_alone():
+    model, trade = flat_model(9, DRIVERS["nig"], measure="spot"), replace(GRID[3], notional=1e6)
+    report = core.price(model, [trade], full_only(paths=4096), greeks=["vega"], hedges=GRID)
+    result, vega = report.results[0], report.results[0].greeks.vega
+    assert [hedge.notional for hedge in vega.hedges] == pytest.approx(-1e6 * np.eye(6)[3], abs=1)
+    assert vega.hedges[3].id == "2x2"
+    assert vega.hedges[3].value == pytest.approx(1e6 * result.annuity * 2**0.5 * norm.pdf(0) * BP, rel=1e-5)
+    assert (vega.unexplained < 1e-6, codes(report)) == (True, set())
+
+
+@pytest.mark.parametrize(("expiries", "reached"), [((1, 2, 3, 4), True), ((4,), False)])
+def test_hedges_that_leave_much_of_a_bermudan_s_vega_are_flagged(expiries, reached):
+    model = flat_model(4, DRIVERS["kou"], period=1.0, measure="spot")
+    hedges = [core.Swaption(expiry=expiry, maturity=5, strike=0.04) for expiry in expiries]
+    bermudan = [core.Bermudan(expiry=1, maturity=5, strike=0.04)]
+    report = core.price(model, bermudan, full_only(paths=8192), greeks=["vega"], hedges=hedges)
+    vega = report.results[0].greeks.vega
+    assert (vega.unexplained < 0.1) == reached == ("vega_unexplained" not in codes(report))
+    assert all(hedge.notional < 0 for hedge in vega.hedges)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "loc"),
+    [
+        ({"greeks": ["theta"]}, ("greeks",)),
+        ({"greeks": ["delta"], "hedges": GRID}, ("hedges",)),
+        ({"greeks": ["vega"], "hedges": [core.Caplet(expiry=0.5, strike=-0.01)]}, ("hedges", 0)),
+        ({"greeks": ["vega"], "hedges": [core.Bermudan(expiry=1, maturity=3, strike=0.04)]}, ("hedges", 0)),
+    ],
+)
+def test_a_bad_request_for_greeks_names_its_field(arguments, loc):
+    with pytest.raises(core.InputError) as caught:
+        core.price(flat_model(9, core.Brownian()), GRID[:1], full_only(paths=256), **arguments)
+    assert caught.value.loc == loc
