@@ -37,6 +37,7 @@ class DatedLegs(Legs):
         super().__init__(today, grid, rules.period, self._origin(dated))
         self.is_binding, self.compounded = bool(given), rules.compounded
         self.fixed_period, self.fixed_day_count = rules.fixed_period, rules.fixed_day_count
+        self.fixing_calendar = rules.fixing_calendar
         self._is_outright = bool(given or (grid and dated.schedule.dates))
         market = today.market
         self._accruals = today.shared(
@@ -123,10 +124,6 @@ class DatedLegs(Legs):
             days = self._rules.fixing_calendar.open_days(begun[0], self._date)
             begun = list(map(datetime.date.fromordinal, days.tolist()))
         return {date for date in begun if date in self.today.market.fixings}
-
-    def daily_fixings(self) -> frozenset[datetime.date]:
-        calendar, dates = self._rules.fixing_calendar, self.today.market.fixings
-        return self.today.shared(calendar, lambda: frozenset(filter(calendar.is_open, dates)))
 
     def is_before_new_cap(self, start: Point) -> bool:
         if self.compounded:

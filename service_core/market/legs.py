@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from service_core.errors import InputError
+from service_core.market.calendars import Calendar
 from service_core.market.conventions import Term, When
 from service_core.market.period import FixedPeriod, Period
 from service_core.market.schedule import Schedule
@@ -32,6 +33,7 @@ class Legs(ABC):
         self.origin = origin
         self.is_binding = False
         self.compounded = False
+        self.fixing_calendar: Calendar | None = None
         self.fixed_period: Term | None = None
         self.fixed_day_count: str | None = None
 
@@ -78,10 +80,6 @@ class Legs(ABC):
     @abstractmethod
     def observed(self, points: Sequence[Point]) -> set[datetime.date]:
         """The dates of the market's fixings that the periods between `points` read."""
-
-    def daily_fixings(self) -> frozenset[datetime.date]:
-        """The dates of the market's fixings on which an overnight rate is published."""
-        return frozenset()
 
     def boundaries(
         self, start: Point, end: Point, start_name: str, end_name: str = "maturity"

@@ -80,15 +80,17 @@ class Roller:
         length, side = self.conventions.stub.split("_")
         seed, far, sign = (start, end, 1) if side == "back" else (end, start, -1)
         days, has_stub = [seed], True
-        # From 28 September to a 28 September that is a month's last business day is whole years,
-        # with no stub of two days at the front.
-        is_early = end.roll_day == _MONTH_END and (end.unadjusted + _DAY).day != 1
-        own_day = end._replace(roll_day=end.unadjusted.day) if is_early and sign < 0 else None
+        # From one 28 September to another is whole years with no stub, even if only one of them is
+        # its month's last business day.
+        is_early = seed.roll_day == _MONTH_END and (seed.unadjusted + _DAY).day != 1
+        own_day = seed._replace(roll_day=seed.unadjusted.day)
         for step in count(sign, sign):
             day = self._moved(seed, period, step)
-            if own_day and (plain := self._moved(own_day, period, step)).date <= start.date:
-                day = plain
-            has_stub &= day.date != far.date and day.unadjusted != far.unadjusted
+            plain = self._moved(own_day, period, step) if is_early else day
+            if far.date in (day.date, plain.date) or far.unadjusted == day.unadjusted:
+                has_stub = False
+            if sign < 0 and plain.date <= start.date:
+                break
             if sign * (day.unadjusted - far.unadjusted).days >= 0:
                 break
             if start.date < day.date < end.date and day.date != days[-1].date:

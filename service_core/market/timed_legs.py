@@ -80,7 +80,8 @@ class TimedLegs(Legs):
         market = self.today.market
         if self.compounded or all(self.fixing(start).time != 0 for start in points[:-1]):
             return set()
-        return {date for date in market.fixings if date == market.valuation_date}
+        today = market.valuation_date
+        return {today} if today and today in market.fixings else set()
 
     def is_before_new_cap(self, start: Point) -> bool:
         return start.time < 0 if self.compounded else self.fixing(start).time <= 0

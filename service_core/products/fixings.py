@@ -1,11 +1,12 @@
 """Warns of fixings that are valid, but look like a slip."""
 
 import datetime
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from service_core.errors import Notice
 from service_core.execution import checkpoint
 from service_core.market.legs import Legs
+from service_core.market.tenor import Point
 from service_core.market.term_structure import TermStructure
 from service_core.products.product import Product, count_paid, legs_on
 
@@ -17,26 +18,30 @@ def fixing_notices(products: Iterable[Product], today: TermStructure) -> Iterato
     fixings = today.market.fixings
     if not fixings:
         return
-    own = legs_on(today, None, is_swap=False)
-    points = today.tenor.points
-    known = own.observed(points)
-    # Daily rates come as a history, more of which may be given than is needed.
-    daily = {own.daily_fixings()} if own.compounded else set()
+    unused, calendars = set(fixings), set()
     readers: dict[datetime.date, set[str]] = {}
+
+    def strike_off(legs: Legs, points: Sequence[Point]) -> None:
+        calendar = legs.fixing_calendar
+        if not legs.compounded:
+            unused.difference_update(legs.observed(points))
+        elif calendar and calendar not in calendars:
+            # Daily rates come as a history, more of which may be given than is needed.
+            calendars.add(calendar)
+            unused.difference_update([date for date in unused if calendar.is_open(date)])
+
+    strike_off(legs_on(today, None, is_swap=False), today.tenor.points)
     for product in products:
         checkpoint()
         legs = product.legs(today)
-        points = tuple(product.boundaries(legs))
-        if legs.compounded:
-            daily.add(legs.daily_fixings())
-        else:
-            known |= legs.observed(points)
+        points = product.boundaries(legs)
+        strike_off(legs, points)
         for date in legs.observed(points[count_paid(legs, points, "maturity") :]):
             readers.setdefault(date, set()).add(_rate_of(legs))
-    if unused := sorted(set(fixings).difference(known, *daily)):
+    if unused:
         yield Notice(
             "fixings_unused",
-            f"No period fixes on {len(unused)} of the dates in fixings, such as {unused[-1]}, "
+            f"No period fixes on {len(unused)} of the dates in fixings, such as {max(unused)}, "
             "so they were not used. The keys are fixing dates, not the starts of periods.",
             _LOC,
         )

@@ -19,9 +19,12 @@ from tests.desk import OVERNIGHT, Desk, from_ql, to_ql
 
 ALL_DAYS = [datetime.date(2023, 1, 1) + datetime.timedelta(n) for n in range(1826)]
 # Months' ends at spot, a leap day, Easter, weekends, Christmas, and holidays on a Saturday.
-AWKWARD = "2023-02-24 2024-02-27 2024-02-29 2024-03-29 2025-05-28 2025-11-26 2026-06-20 2026-07-03"
+AWKWARD = "2023-05-08 2024-02-27 2024-02-29 2024-03-29 2025-05-28 2025-11-26 2026-06-20 2026-07-03"
 SAMPLE = [*map(datetime.date.fromisoformat, AWKWARD.split()), *ALL_DAYS[::41]]
 DAYS = ALL_DAYS if os.environ.get("EVERY_DAY") else SAMPLE
+# QuantLib 1.41 divides a shifted period's growth by its accrual, not by the days observed, and
+# compounds a period that starts or ends on a holiday over other days.
+IS_OLD_QUANTLIB = tuple(map(int, ql.__version__.split(".")[:2])) < (1, 44)
 
 MF, BOND_BASIS = ql.ModifiedFollowing, ql.Thirty360(ql.Thirty360.BondBasis)
 ACT360, ACT365, ACTACT = ql.Actual360(), ql.Actual365Fixed(), ql.ActualActual(ql.ActualActual.ISDA)
@@ -264,6 +267,8 @@ def test_seasoned_compounded_legs(day, draw):
         calendar = index.fixingCalendar()
         fields, schedule = drawn_schedule(draw, start, end, calendar, draw.choice((3, 12)))
         lookback, shift = draw.choice((0, 0, 2, 5)), draw.random() < 0.5
+        if IS_OLD_QUANTLIB and ((lookback and shift) or fields["roll"] == "unadjusted"):
+            continue
         shortest = min(map(calendar.businessDaysBetween, schedule, list(schedule)[1:]))
         lockout = draw.choice((0, 0, 1, 4)) * (shortest > 4)
         own = core.Schedule(
