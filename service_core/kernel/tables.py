@@ -49,7 +49,8 @@ def tables_of(dynamics: Dynamics) -> Tables:
         counts = [(d.diffusions.shape[1], -(-len(d.intensities) // 2) * 2) for d in drifts]
         columns = np.array(counts, np.intp).reshape(-1, 2)
         parts, jumps = columns.max(axis=0, initial=0).tolist()
-        moves = dynamics.by_piece("moves", jumps)
+        # The sweep shares a division between two factors `1 + w move`, so neither may be 0.
+        moves = np.maximum(dynamics.by_piece("moves", jumps), np.nextafter(-1, 0))
         intensities = _by_column(dynamics, "intensities", jumps)
         _tables[dynamics] = Tables(
             grid.spot,
