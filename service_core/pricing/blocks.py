@@ -49,16 +49,18 @@ def batch_size(experiment: Experiment, paths: int) -> int:
     stage = experiment.stage
     layout, factors = stage.runs[0].dynamics.layout, stage.runs[0].dynamics.grid.factors
     largest_sheet = max(readings.size for readings in stage.runs[0].readings)
-    floats = (
-        2 * len(stage.source.ticks) * factors
-        + len(stage.runs) * (int(layout.slots[-1]) + 4 * layout.mark_count + largest_sheet)
-        + experiment.holders.shape[1] * experiment.known.shape[1]
-        + max((20 * len(hedged.contract.knots) for hedged, _ in experiment.contracts), default=0)
+    each_run = int(layout.slots[-1]) + 4 * layout.mark_count + largest_sheet
+    shared = 2 * len(stage.source.ticks) * factors + max(
+        (20 * len(hedged.contract.knots) for hedged, _ in experiment.contracts), default=0
     )
+    baskets = experiment.holders.shape[1]
+    floats = shared + len(stage.runs) * each_run + baskets * experiment.known.shape[1]
+    # The cache is reckoned for one scheme, so that asking for others does not change its paths.
+    cached = shared + each_run + 2 * baskets
     # A short run keeps enough batches for several workers; a long one saves on Python's calls.
     size = 4096 if paths < _LONG_RUN else 16384
     fewest = _FEWEST_TO_SAVE_CALLS[stage.engine] * (2 if experiment.contracts else 1)
-    while size > fewest and size * floats > _CACHED_FLOATS:
+    while size > fewest and size * cached > _CACHED_FLOATS:
         size //= 2
     rate_steps = layout.rate_steps * factors
     while size > 64 and (size * floats > _MOST_FLOATS or size * rate_steps > _BATCH_WORK):
