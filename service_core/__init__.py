@@ -1,8 +1,9 @@
 """Interest rate options in the Lévy LIBOR model. Only the names listed here are public."""
 
 from service_core.api import Pricing, price
-from service_core.calibration.calibrator import calibrate
+from service_core.calibration.calibrator import Calibrator, calibrate
 from service_core.calibration.outcome import Calibration
+from service_core.calibration.outline import ModelOutline
 from service_core.calibration.quotes import Quote
 from service_core.errors import InputError, LevyLiborError
 from service_core.greeks.risk import GreekName as GreekName
@@ -37,6 +38,7 @@ __all__ = [
     "Bermudan",
     "Brownian",
     "Calibration",
+    "Calibrator",
     "Cap",
     "Caplet",
     "ConstantVolatility",
@@ -49,6 +51,7 @@ __all__ = [
     "LiborModel",
     "Market",
     "Merton",
+    "ModelOutline",
     "PiecewiseDriver",
     "PiecewiseVolatility",
     "Pricing",

@@ -1,8 +1,7 @@
 """Fast deterministic prices for the optimiser, by Fourier inversion with frozen weights.
 
-A shifted swap rate is taken to move as `exp(∫ ν dH)`, with ν the elasticity-weighted volatility.
-Its annuity measure is taken for the Esscher tilt θ = Σ w_l λ_l over the rates after each payment.
-The log of `E[(S_T / S_0)^z]` then grows at the rate
+A swap rate's level is taken to move as `exp(∫ ν dH)`, and its annuity measure for the Esscher
+tilt θ; `exposures` gives both. The log of `E[(S_T / S_0)^z]` then grows at the rate
 
     ψ(z) = κ(θ + z ν) - κ(θ) - z (κ(θ + ν) - κ(θ))
 
@@ -10,142 +9,194 @@ and Lewis's integral along Re z = 1/2 gives the price, as a correction to Black'
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from service_core.arrays import Complexes, Floats
-from service_core.calibration.quotes import QuoteSet
+from service_core.arrays import Complexes, Floats, Indices
+from service_core.calibration.coefficients import Coefficients, Regimes, Slopes
+from service_core.calibration.exposures import Exposures
+from service_core.calibration.fourier import NODES, filon_weights
+from service_core.calibration.quote_set import QuoteSet
+from service_core.execution import checkpoint
 from service_core.model.drivers.base import Driver
-from service_core.model.libor import LiborModel
 
-_FREQUENCIES = 256
-# The integral's spacing repeats the law of the log-rate this many deviations beyond the strikes.
-_WINDOW_DEVIATIONS = 28.0
-_NUDGE = 1e-7
+_NUDGE = 1e-6
+# Swaps are taken in blocks of about this many terms, which keeps the arrays in the cache.
+_TERMS_A_BLOCK = 256
+# Under the spot measure the true change of measure is bounded where its tilt is not.
+_MOST_OF_DOMAIN = 0.995
+
+
+@dataclass(frozen=True, eq=False)
+class _Integral:
+    """What depends on the shift alone. A time value is `offsets + Re(kernel · transform)`."""
+
+    shift: float
+    moves: csr_array
+    tilts: csr_array
+    deviations: Floats
+    points: Complexes
+    kernel: Complexes
+    offsets: Floats
 
 
 class Approximation:
-    """Prices the quotes for `drivers[regime][factor]` and `loadings[regime, rate, factor]`.
+    def __init__(self, quotes: QuoteSet, regimes: Regimes, terminal: bool) -> None:
+        self._targets, self._regimes = quotes.targets, regimes
+        self._exposures = exposures = Exposures(quotes.today, quotes.swaps, regimes.edges, terminal)
+        every = np.arange(len(quotes.swaps) + 1)
+        self._first_terms = np.searchsorted(exposures.swaps, every)
+        self._first_options = np.searchsorted(quotes.targets.swap_of, every)
+        cuts = np.unique(self._first_terms[:-1] // _TERMS_A_BLOCK, return_index=True)[1]
+        self._blocks = list(pairwise([*cuts.tolist(), len(quotes.swaps)]))
+        self._integrals: tuple[_Integral, ...] = ()
 
-    A regime is a span of time in which the model's structure lets no coefficient change;
-    `times` holds a time inside each.
-    """
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_integrals": ()}
 
-    def __init__(self, model: LiborModel, quotes: QuoteSet) -> None:
-        today, first = model.term_structure, model.tenor.first_live
-        options = [option for option in quotes.book.options if option.swap.first >= first]
-        swaps = sorted({option.swap: None for option in options}, key=lambda swap: swap.first)
-        expiries = np.array([model.tenor.fixing_times[swap.first] for swap in swaps])
-        edges, self.times = _regimes(model, float(expiries.max()))
-        self._durations = np.diff(np.minimum(edges[:, None], expiries), axis=0)
+    def time_values(self, model: Coefficients) -> Floats:
+        integral = self._integral(model.shift)
+        transforms = self._transforms(model, integral)[self._targets.swap_of]
+        options = integral.offsets + np.einsum("of,of->o", integral.kernel, transforms).real
+        return np.asarray(self._targets.holdings @ options)
 
-        self._shares, self._tilt_weights = np.zeros((2, len(swaps), model.tenor.rates))
-        for row, swap in enumerate(swaps):
-            self._shares[row, swap.first : swap.end] = swap.elasticities(today, model.shift)
-            payments = np.zeros(model.tenor.rates + 1)
-            payments[swap.first + 1 : swap.end + 1] = swap.fixed
-            paid = np.cumsum(payments * today.discounts)[first:-1] / swap.annuity(today)
-            self._tilt_weights[row, first:] = paid * model.weights(first=first)
-
-        positions = {option: row for row, option in enumerate(options)}
-        rows = {swap: row for row, swap in enumerate(swaps)}
-        self._swap_of = np.array([rows[option.swap] for option in options])
-        self._holdings = np.zeros((len(quotes.quotes), len(options)))
-        for quote, held in enumerate(quotes.book.holdings):
-            live = [positions.get(quotes.book.options[row]) for row in held]
-            self._holdings[quote, [row for row in live if row is not None]] = 1
-        shifts = [model.shift * float(option.swap.rate_weights(today).sum()) for option in options]
-        book = replace(quotes.book, options=tuple(options))
-        strips = book.strips([(row,) for row in range(len(options))], today, shifts)
-        forwards = strips.forwards + strips.shifts
-        strikes = np.maximum(strips.strikes + strips.shifts, 1e-6 * forwards)
-        moneyness = np.log(forwards / strikes)
-
-        # Each swap's integral is laid out for the volatility of its quotes, once and for all.
-        vols = np.where(self._holdings > 0, quotes.normal_vols[:, None], np.inf).min(axis=0)
-        black_vols, widest = np.full(len(swaps), np.inf), np.zeros(len(swaps))
-        np.minimum.at(black_vols, self._swap_of, vols / forwards)
-        np.maximum.at(widest, self._swap_of, np.abs(moneyness))
-        self.deviations = black_vols * np.sqrt(expiries)
-        spacing = 2 * math.pi / (2 * widest + _WINDOW_DEVIATIONS * self.deviations)
-        frequencies = spacing[:, None] * (np.arange(_FREQUENCIES) + 0.5)
-        self._points = 0.5 + 1j * frequencies
-        scale = strips.annuities * np.sqrt(forwards * strikes) * spacing[self._swap_of] / math.pi
-        own = frequencies[self._swap_of]
-        self._kernel = -scale[:, None] * np.exp(1j * own * moneyness[:, None]) / (own**2 + 0.25)
-        lognormal = np.exp(-(self.deviations[:, None] ** 2) * (frequencies**2 + 0.25) / 2)
-        black = strips.time_value("black", black_vols[self._swap_of])[0]
-        self._offsets = black - self._integrate(self._kernel, lognormal + 0j)
-
-    def time_values(self, drivers: Sequence[Sequence[Driver]], loadings: Floats) -> Floats:
-        transforms = np.exp(self._exponents(drivers, loadings))
-        return self._holdings @ (self._offsets + self._integrate(self._kernel, transforms))
-
-    def slopes(self, drivers: Sequence[Sequence[Driver]], loadings: Floats) -> Floats:
-        """The derivatives of the time values, as [quote, regime, rate, factor]."""
-        kernel = self._kernel * np.exp(self._exponents(drivers, loadings))[self._swap_of]
-        slopes = np.zeros((len(self._holdings), *loadings.shape))
-        for regime, factor, driver, first, volatility, tilt in self._terms(drivers, loadings):
-            base = self._growth(driver, first, volatility, tilt)
-            for weights, nudged in (
-                (self._shares, self._growth(driver, first, volatility + _NUDGE, tilt)),
-                (self._tilt_weights, self._growth(driver, first, volatility, tilt + _NUDGE)),
-            ):
-                change = np.zeros_like(self._points)
-                change[first:] = self._durations[regime, first:, None] * (nudged - base) / _NUDGE
-                by_option = self._integrate(kernel, change)[:, None] * weights[self._swap_of]
-                slopes[:, regime, :, factor] += self._holdings @ by_option
+    def slopes(self, model: Coefficients) -> list[Slopes]:
+        integral, exposures = self._integral(model.shift), self._exposures
+        kernel = integral.kernel * self._transforms(model, integral)[self._targets.swap_of]
+        # Re(a b) is the real dot product of conj(a) and b.
+        pairs = kernel.conj().view(float)
+        counts = np.diff(self._first_terms)[self._targets.swap_of]
+        starts = np.r_[0, np.cumsum(counts)]
+        firsts = self._first_terms[self._targets.swap_of]
+        terms = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], counts)
+        slopes = []
+        for factor, drivers in enumerate(model.drivers):
+            sizes = [len(driver.coordinates()) for driver in drivers]
+            values = np.concatenate(list(self._changes(model, integral, factor, pairs, max(sizes))))
+            values *= exposures.durations[terms, None]
+            shape = len(counts), len(exposures.swaps)
+            by_move, by_tilt, *by_coordinate = (
+                self._targets.holdings @ csr_array((column, terms, starts), shape)
+                for column in values.T
+            )
+            pieces = self._regimes.pieces[factor][exposures.regimes, None] == np.arange(len(sizes))
+            by_piece = np.array([matrix @ pieces for matrix in by_coordinate])
+            slopes.append(
+                Slopes(
+                    (by_move @ integral.moves + by_tilt @ integral.tilts).toarray(),
+                    [by_piece[:size, :, piece].T for piece, size in enumerate(sizes)],
+                )
+            )
         return slopes
 
-    def model_deviations(self, drivers: Sequence[Sequence[Driver]], loadings: Floats) -> Floats:
-        """The model's counterpart of `deviations`: that of each log swap rate at its expiry."""
-        variances = np.zeros(len(self._shares))
-        for regime, _, driver, first, volatility, _ in self._terms(drivers, loadings):
-            variances[first:] += self._durations[regime, first:] * driver.variance * volatility**2
-        return np.sqrt(variances)
+    def level_ratios(self, model: Coefficients) -> Floats:
+        """For each swap, the model's standard deviation over that of its quotes."""
+        integral, exposures = self._integral(model.shift), self._exposures
+        rates = np.zeros(len(exposures.swaps))
+        for factor in range(len(model.drivers)):
+            for _, driver, terms, move, _ in self._terms(model, integral, factor, self._blocks):
+                rates[terms] += driver.variance * move[:, 0] ** 2
+        variances = np.bincount(exposures.swaps, rates * exposures.durations)
+        return np.asarray(np.sqrt(variances) / integral.deviations)
 
     def _terms(
-        self, drivers: Sequence[Sequence[Driver]], loadings: Floats
-    ) -> Iterator[tuple[int, int, Driver, int, Floats, Floats]]:
-        """For each regime and factor: ν and θ of the swaps from `first` on, which still move."""
-        for regime, durations in enumerate(self._durations):
-            first = int((durations > 0).argmax())
-            for factor, driver in enumerate(drivers[regime]):
-                column = loadings[regime, :, factor]
-                volatility, tilt = (
-                    self._shares[first:] @ column,
-                    self._tilt_weights[first:] @ column,
+        self, model: Coefficients, integral: _Integral, factor: int, blocks: list[tuple[int, int]]
+    ) -> Iterator[tuple[int, Driver, Indices, Floats, Floats]]:
+        """The terms of each block that share a driver, with their ν and θ as columns."""
+        volatilities = model.loadings[:, :, factor].ravel()
+        moves, tilts = integral.moves @ volatilities, integral.tilts @ volatilities
+        pieces = self._regimes.pieces[factor][self._exposures.regimes]
+        for block, (first, end) in enumerate(blocks):
+            checkpoint()
+            inside = np.arange(self._first_terms[first], self._first_terms[end])
+            for piece in np.unique(pieces[inside]):
+                terms, driver = inside[pieces[inside] == piece], model.drivers[factor][piece]
+                low, high = _MOST_OF_DOMAIN * np.array(driver.domain)
+                move = np.clip(moves[terms, None], low, high)
+                room = low - np.minimum(move, 0), high - np.maximum(move, 0)
+                yield block, driver, terms, move, np.clip(tilts[terms, None], *room)
+
+    def _transforms(self, model: Coefficients, integral: _Integral) -> Complexes:
+        exposures = self._exposures
+        exponents = np.zeros(integral.points.shape, complex)
+        for factor in range(len(model.drivers)):
+            for _, driver, terms, move, tilt in self._terms(model, integral, factor, self._blocks):
+                swaps = exposures.swaps[terms]
+                growth = _growth(driver, integral.points[swaps], move, tilt)
+                growth *= exposures.durations[terms, None]
+                firsts = np.flatnonzero(np.diff(swaps, prepend=-1))
+                exponents[swaps[firsts]] += np.add.reduceat(growth, firsts)
+        return np.asarray(np.exp(exponents))
+
+    def _changes(
+        self, model: Coefficients, integral: _Integral, factor: int, pairs: Floats, size: int
+    ) -> Iterator[Floats]:
+        """For each swap, as [option and term, argument]: the slope of the price a year of the
+        term, in ν, in θ and in each of the driver's coordinates."""
+        first_terms, first_options = self._first_terms, self._first_options
+        for first, end in self._blocks:
+            offset = first_terms[first]
+            changes = np.zeros((first_terms[end] - offset, 2 + size, len(NODES)), complex)
+            for _, driver, terms, move, tilt in self._terms(
+                model, integral, factor, [(first, end)]
+            ):
+                points = integral.points[self._exposures.swaps[terms]]
+                for argument, change in enumerate(_growth_slopes(driver, points, move, tilt)):
+                    changes[terms - offset, argument] = change
+            for swap in range(first, end):
+                own = changes[first_terms[swap] - offset : first_terms[swap + 1] - offset]
+                options = pairs[first_options[swap] : first_options[swap + 1]]
+                yield (options @ own.view(float).reshape(-1, 2 * len(NODES)).T).reshape(
+                    -1, 2 + size
                 )
-                yield regime, factor, driver, first, volatility, tilt
 
-    def _growth(self, driver: Driver, first: int, volatility: Floats, tilt: Floats) -> Complexes:
-        points = self._points[first:]
-        at_tilt = driver.cumulant(tilt)[:, None]
-        drift = driver.cumulant(tilt + volatility)[:, None] - at_tilt
-        moved: Complexes = tilt[:, None] + points * volatility[:, None]
-        growth: Complexes = driver.cumulant(moved) - at_tilt - points * drift
-        return growth
+    def _integral(self, shift: float) -> _Integral:
+        for known in self._integrals:
+            if known.shift == shift:
+                return known
+        targets, swap_of = self._targets, self._targets.swap_of
+        options, levels = targets.options, self._exposures.levels(shift)
+        forwards = levels[swap_of]
+        strikes = np.maximum(forwards + options.strikes - options.forwards, 1e-9 * forwards)
+        # Each swap's nodes are laid out for the deviation that its quotes show.
+        deviations = np.minimum(targets.deviations / levels, 3.0)
+        frequencies = NODES / deviations[:, None]
+        kernel = filon_weights(np.log(forwards / strikes) / deviations[swap_of])
+        kernel *= (-1 / (math.pi * deviations[:, None] * (frequencies**2 + 0.25)))[swap_of]
+        kernel *= (options.annuities * np.sqrt(forwards * strikes))[:, None]
+        lognormal = np.exp(-(NODES**2 + deviations[:, None] ** 2 / 4) / 2)
+        plain = replace(options, forwards=forwards, strikes=strikes, shifts=0 * forwards)
+        black = plain.time_value("black", deviations[swap_of] / np.sqrt(options.times))[0]
+        offsets = black - np.einsum("of,of->o", kernel.real, lognormal[swap_of])
+        moves, tilts = self._exposures.matrices(shift)
+        integral = _Integral(
+            shift, moves, tilts, deviations, 0.5 + 1j * frequencies, kernel, offsets
+        )
+        self._integrals = (integral, *self._integrals[:1])
+        return integral
 
-    def _exponents(self, drivers: Sequence[Sequence[Driver]], loadings: Floats) -> Complexes:
-        exponents = np.zeros(self._points.shape, np.complex128)
-        for regime, _, driver, first, volatility, tilt in self._terms(drivers, loadings):
-            growth = self._growth(driver, first, volatility, tilt)
-            exponents[first:] += self._durations[regime, first:, None] * growth
-        return exponents
 
-    def _integrate(self, kernel: Complexes, by_swap: Complexes) -> Floats:
-        integrals: Floats = np.einsum("of,of->o", kernel, by_swap[self._swap_of]).real
-        return integrals
+def _growth(driver: Driver, points: Complexes, move: Floats, tilt: Floats) -> Complexes:
+    at_tilt = driver.cumulant(tilt)
+    moved: Complexes = tilt + points * move
+    growth: Complexes = driver.cumulant(moved) - at_tilt
+    growth -= points * (driver.cumulant(tilt + move) - at_tilt)
+    return growth
 
 
-def _regimes(model: LiborModel, horizon: float) -> tuple[Floats, Floats]:
-    """The regimes' edges, and a time in the first span of each, when the most rates are live."""
-    edges = model.timeline.edges
-    starts = np.flatnonzero(edges[:-1] < horizon)
-    if not any(factor.volatility.changes_at_fixings for factor in model.factors):
-        breaks = [t for f in model.factors for t in (*f.regimes.breaks, *f.volatility.breakpoints)]
-        middles = (edges[:-1] + edges[1:])[starts] / 2
-        starts = starts[np.unique(np.searchsorted(np.sort(breaks), middles), return_index=True)[1]]
-    return np.r_[edges[starts], horizon], (edges[starts] + edges[starts + 1]) / 2
+def _growth_slopes(
+    driver: Driver, points: Complexes, move: Floats, tilt: Floats
+) -> Iterator[Complexes]:
+    """ψ's derivatives in ν, in θ and in the driver's coordinates. A driver gives only κ."""
+    base = _growth(driver, points, move, tilt)
+    nudge = _NUDGE / 10 / math.sqrt(driver.variance or 1.0)
+    yield (_growth(driver, points, move + nudge, tilt) - base) / nudge
+    yield (_growth(driver, points, move, tilt + nudge) - base) / nudge
+    coordinates = np.array(driver.coordinates())
+    for unit in np.eye(len(coordinates)):
+        nudged = driver.at_coordinates((coordinates + _NUDGE * unit).tolist())
+        yield (_growth(nudged, points, move, tilt) - base) / _NUDGE

@@ -4,188 +4,140 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
-import numpy as np
-
-from service_core.arrays import Floats
-from service_core.calibration.objective import BASIS_POINTS, Guess, Objective, improve
-from service_core.calibration.outcome import Calibration, Trial, conclude
-from service_core.calibration.parameters import Part
-from service_core.calibration.quotes import Quote, QuoteSet
-from service_core.calibration.start import second_start
+from service_core.api import Pricing
+from service_core.calibration.correction import Corrector
+from service_core.calibration.descent import Guess, Noise
+from service_core.calibration.objective import BASIS_POINTS, Objective
+from service_core.calibration.outcome import Calibration, conclude
+from service_core.calibration.outline import ModelOutline
+from service_core.calibration.parameters import Parameters, Part
+from service_core.calibration.problem import Problem
+from service_core.calibration.quotes import Quote
+from service_core.calibration.search import best_of, first_guesses, refitted
 from service_core.checks import check_between
 from service_core.errors import InputError
-from service_core.execution import (
-    Executor,
-    OnProgress,
-    Progress,
-    SerialExecutor,
-    ignore_progress,
-    part_of,
-    run_one,
-)
+from service_core.execution import Executor, OnProgress, SerialExecutor, ignore_progress, part_of
 from service_core.model.libor import LiborModel
-from service_core.pricing.pricer import Pricer
 from service_core.pricing.settings import Simulation
+from service_core.pricing.task import Workload
 
 DEFAULT_TOLERANCE = 3e-4
-_ROUNDS = 6
-MOST_PRICINGS = _ROUNDS + 2
-_FIRST_CALLS, _LATER_CALLS = 16, 4
-_CLEARLY_BETTER = 0.9
-# While the closest fit is sought, the prior weighs as a miss of this share of the current one.
-_SEARCHING_SHARE, _LEAST_NOISE = 0.1, 0.002
-# If even the closest fit misses by this many bp, its last gains come from bending the parameters
-# to noise. The prior then gets the largest of these shares that raises the miss by at most 25%.
-_INEXACT_FIT, _SMOOTHING_SHARES, _PRICE_OF_SMOOTHNESS = 0.1, (2.0, 1.0, 0.5), 1.25
-# A call or a round that gains less than its share is the last; so is a fit this close, in bp.
-_SMALL_GAIN, _SMALL_ROUND_GAIN, _EXACT_FIT = 0.01, 0.03, 0.005
+_ROUNDS, _SMOOTHING_ROUNDS = 6, 2
+# A given structure is first fitted as closely as it can be, under a faint prior.
+_FAINT = Noise(share=0.1, least=0.002)
+# If even that fit misses by this many bp, its last gains come from bending the parameters to
+# noise. The prior then gets the largest of these shares that raises the miss by at most 5%.
+_INEXACT_FIT, _SMOOTHING_SHARES, _PRICE_OF_SMOOTHNESS = 0.1, (2.0, 1.0, 0.5, 0.25), 1.05
+# An automatic model that misses by less than this many bp is a recent fit, and needs no rival.
+_RECENT = 10.0
 
 
 class Calibrator:
-    """Checks the quotes against the model when built; `run` does the work."""
+    """`calibrate` in two steps: it checks its input when built, and `run` does the work."""
+
+    most_pricings = _ROUNDS + _SMOOTHING_ROUNDS
 
     def __init__(
         self,
-        model: LiborModel,
+        model: LiborModel | ModelOutline,
         quotes: Sequence[Quote],
-        fit: Sequence[Part],
-        simulation: Simulation,
-        tolerance: float,
+        simulation: Simulation | None = None,
+        *,
+        fit: Sequence[Part] | None = None,
+        tolerance: float = DEFAULT_TOLERANCE,
     ) -> None:
-        if not fit or len(set(fit) & {"volatility", "driver"}) < len(fit):
-            raise InputError(
-                f"fit is {list(fit)}; list volatility, driver or both, each once.", ("fit",)
-            )
+        simulation = simulation or Simulation()
         if "full" not in simulation.schemes:
             raise InputError(
                 "A fit is measured with the full scheme; add it to schemes, or leave schemes out.",
                 ("simulation", "schemes"),
             )
         check_between("tolerance", tolerance, 0, 0.1)
-        self.model, self.fit, self.tolerance = model, tuple(fit), tolerance
-        self.quotes = QuoteSet(quotes, model)
-        self.simulation = replace(simulation, schemes=("full",))
+        self._problem = Problem(ModelOutline.of(model), quotes, fit)
+        self._simulation, self._tolerance = replace(simulation, schemes=("full",)), tolerance
 
     @property
     def parameter_count(self) -> int:
         """An upper bound, known before any work."""
-        factors, tenor = self.model.factors, self.model.tenor
-        volatilities = [factor.volatility.parameters(tenor) for factor in factors]
-        drivers = sum(len(d.coordinates()) for f in factors for d in f.regimes.drivers)
-        return drivers + sum(len(shape) + surface.size for shape, surface in volatilities)
+        return self._problem.parameter_count
 
-    def pricer(self, model: LiborModel) -> Pricer:
-        return Pricer(model, [quote.product for quote in self.quotes.quotes], self.simulation)
+    @property
+    def workload(self) -> Workload:
+        """That of one pricing, of `most_pricings`."""
+        start = self._starts[0]
+        model = self._objective.model_at(start, start.unknowns.start)
+        return Pricing(model, self._problem.quotes.products, self._simulation).workload
 
-    def run(self, executor: Executor, on_progress: OnProgress = ignore_progress) -> Calibration:
-        started = time.perf_counter()
-        objective, guess = self._search(executor, part_of(on_progress, "fitting", 0, 0.5))
-        listener = part_of(on_progress, "correcting", 0.5, 0.8)
-        best, guess = self._correct(objective, guess, _ROUNDS, executor, listener)
-        if best.rms > _INEXACT_FIT and (smooth := self._smooth(objective, guess, executor)):
-            listener = part_of(on_progress, "smoothing", 0.8, 1)
-            trial, _ = self._correct(objective, smooth, 2, executor, listener, smooth.noise)
-            best = trial if trial.rms <= self._allowed(best.rms) else best
-        return conclude(self.quotes, best, self.tolerance, time.perf_counter() - started)
-
-    def _search(self, executor: Executor, on_progress: OnProgress) -> tuple[Objective, Guess]:
-        """The approximation's best fit from the caller's start, or a clearly better one."""
-        other = second_start(self.model) if "driver" in self.fit else None
-        starts = [self.model, *filter(None, [other])]
-        fits: list[tuple[Objective, Guess]] = []
-        for index, model in enumerate(starts):
-            objective, guess = run_one(executor, _prepare, self, model)
-            listener = part_of(on_progress, "", index / len(starts), (index + 1) / len(starts))
-            guess = _descend(objective, guess, _FIRST_CALLS, executor, listener)
-            if not fits or objective.miss(guess) < _CLEARLY_BETTER * fits[-1][0].miss(fits[-1][1]):
-                fits.append((objective, guess))
-        return fits[-1]
-
-    def _correct(
+    def run(
         self,
-        objective: Objective,
-        guess: Guess,
-        rounds: int,
         executor: Executor,
-        on_progress: OnProgress,
-        noise: float | None = None,
-    ) -> tuple[Trial, Guess]:
-        """Reprice and refit in turn. Gives the best trial, and its guess with true corrections."""
-        trials: list[tuple[Trial, Guess]] = []
-        for index in range(rounds):
-            if trials:
-                guess = _descend(objective, guess, _LATER_CALLS, executor, noise=noise)
-            listener = part_of(on_progress, "", index / rounds, (index + 1) / rounds)
-            trial = self._try(objective, guess.vector, executor, listener)
-            guess = replace(guess, corrections=np.nan_to_num(trial.normal_vols - guess.normal_vols))
-            settled = any(trial.rms > (1 - _SMALL_ROUND_GAIN) * t.rms for t, _ in trials)
-            trials.append((trial, guess))
-            if settled or trial.rms < _EXACT_FIT:
-                break
-        return min(trials, key=lambda pair: pair[0].rms)
+        on_progress: OnProgress = ignore_progress,
+        most_paths: int | None = None,
+    ) -> Calibration:
+        started = time.perf_counter()
+        problem, objective, simulation = self._problem, self._objective, self._simulation
+        if most_paths:
+            simulation = replace(simulation, paths=most_paths)
+        corrector = Corrector(objective, problem.quotes, simulation, executor)
+        guess = self._search(corrector, executor, part_of(on_progress, "fitting", 0, 0.3))
+        end = 1.0 if problem.setting.automatic else 0.8
+        best, guess = corrector.settle(guess, _ROUNDS, part_of(on_progress, "correcting", 0.3, end))
+        if not problem.setting.automatic and (smooth := self._smooth(guess, executor)):
+            listener = part_of(on_progress, "smoothing", end, 1)
+            trial, other = corrector.settle(smooth, _SMOOTHING_ROUNDS, listener)
+            if trial.rms <= self._allowed(best.rms):
+                best, guess = trial, other
+        walls = objective.walls.touched(guess.parameters.coefficients(guess.point.vector))
+        return conclude(problem, best, walls, self._tolerance, time.perf_counter() - started)
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return self._problem.objective()
+
+    @cached_property
+    def _starts(self) -> list[Parameters]:
+        return self._problem.starts(self._objective)
+
+    def _search(self, corrector: Corrector, executor: Executor, on_progress: OnProgress) -> Guess:
+        problem, objective = self._problem, self._objective
+        noise = problem.automatic_noise if problem.setting.automatic else _FAINT
+        guesses = first_guesses(objective, self._starts, noise, executor)
+        if problem.setting.automatic and problem.hinted and guesses[0].miss(objective) < _RECENT:
+            # Uncorrected, the approximation would only pull an earlier fit away.
+            return refitted(objective, corrector.roughly(guesses[0]), executor)
+        return best_of(objective, guesses, executor, on_progress)
 
     def _allowed(self, closest: float) -> float:
         """The miss that a smoother fit may have. It must not cost the fit its tolerance."""
-        tolerance = self.tolerance * BASIS_POINTS
+        tolerance = self._tolerance * BASIS_POINTS
         return min(_PRICE_OF_SMOOTHNESS * closest, tolerance if closest <= tolerance else math.inf)
 
-    def _smooth(self, objective: Objective, closest: Guess, executor: Executor) -> Guess | None:
-        miss = objective.miss(closest)
-        for share in _SMOOTHING_SHARES:
-            guess = _descend(objective, closest, 2, executor, noise=share * miss)
-            if objective.miss(guess) <= self._allowed(miss):
+    def _smooth(self, closest: Guess, executor: Executor) -> Guess | None:
+        objective = self._objective
+        miss = closest.miss(objective)
+        for share in _SMOOTHING_SHARES if miss > _INEXACT_FIT else ():
+            guess = refitted(objective, replace(closest, noise=Noise(0, share * miss)), executor)
+            if guess.miss(objective) <= self._allowed(miss):
                 return guess
         return None
 
-    def _try(
-        self, objective: Objective, vector: Floats, executor: Executor, on_progress: OnProgress
-    ) -> Trial:
-        model = objective.model_at(vector)
-        report = self.pricer(model).run(executor, on_progress)
-        full = [result.prices["full"] for result in report.results]
-        prices = np.array([price.value for price in full]) / self.quotes.notionals
-        errors = np.array([price.std_error for price in full]) / np.abs(self.quotes.notionals)
-        strips = self.quotes.strips
-        vols = strips.implied("normal", prices - strips.intrinsic())
-        return Trial(model, report, prices, errors, vols, objective.rms(np.nan_to_num(vols)))
-
 
 def calibrate(
-    model: LiborModel,
+    model: LiborModel | ModelOutline,
     quotes: Sequence[Quote],
     simulation: Simulation | None = None,
     *,
-    fit: Sequence[Part] = ("volatility", "driver"),
+    fit: Sequence[Part] | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     executor: Executor | None = None,
     on_progress: OnProgress = ignore_progress,
 ) -> Calibration:
-    """Fit the structure of `model`, from its values, to the quotes. A poor fit is no error."""
-    calibrator = Calibrator(model, quotes, fit, simulation or Simulation(), tolerance)
+    """Fit a model to the quotes. A poor fit is no error.
+
+    `fit` lists what may move: by default the volatilities and the drivers, and also the shift of
+    an outline that has neither factors nor a shift.
+    """
+    calibrator = Calibrator(model, quotes, simulation, fit=fit, tolerance=tolerance)
     return calibrator.run(executor or SerialExecutor(), on_progress)
-
-
-@np.errstate(all="ignore")
-def _prepare(calibrator: Calibrator, start: LiborModel) -> tuple[Objective, Guess]:
-    objective = Objective(start, calibrator.quotes, calibrator.fit)
-    return objective, objective.first_guess()
-
-
-def _descend(
-    objective: Objective,
-    guess: Guess,
-    calls: int,
-    executor: Executor,
-    on_progress: OnProgress = ignore_progress,
-    noise: float | None = None,
-) -> Guess:
-    """Without a `noise`, the prior fades as the fit improves."""
-    for call in range(calls):
-        miss = objective.miss(guess)
-        guess = replace(guess, noise=noise or max(_SEARCHING_SHARE * miss, _LEAST_NOISE))
-        guess = run_one(executor, improve, objective, guess)
-        on_progress(Progress("fitting", (call + 1) / calls))
-        if guess.gain < _SMALL_GAIN:
-            break
-    return guess

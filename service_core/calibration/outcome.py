@@ -1,32 +1,54 @@
 """What a calibration returns: the model, its residuals, and what to know about them."""
 
+import datetime
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from service_core.arrays import Floats
 from service_core.calibration.consistency import quote_notices
+from service_core.calibration.diagnosis import model_notices, poor_fit
+from service_core.calibration.dynamics import RateDynamics
 from service_core.calibration.objective import BASIS_POINTS
-from service_core.calibration.quotes import QuoteSet, Unit
+from service_core.calibration.problem import Problem
+from service_core.calibration.quote_set import QuoteSet
+from service_core.calibration.trial import Trial
+from service_core.calibration.walls import Wall
 from service_core.errors import Notice
 from service_core.model.libor import LiborModel
 from service_core.pricing.results import Report, RunInfo
 
+# Simulation errors below this share of the tolerance do not bear on a fit.
+_NEGLIGIBLE_SHARE = 0.1
+
 
 @dataclass(frozen=True)
 class Residual:
-    """In the quote's own `unit`. `fitted` is None where the model's price implies no volatility."""
+    """`quoted`, `fitted` and `std_error` are in the quote's own `unit`; `index` is its place.
+
+    What is fitted is None where the model's price implies no volatility.
+    """
 
     id: str | int | None
-    unit: Unit
+    unit: Literal["normal_vol", "black_vol", "premium"]
     expiry: float
     maturity: float
     strike: float
     quoted: float
     fitted: float | None
     std_error: float | None
+    index: int
+    is_forward_premium: bool
+    forward: float
+    quoted_normal_vol: float
+    normal_vol_error: float | None
+    normal_vol_std_error: float | None
+    fixing_time: float
+    fixing_date: datetime.date | None
+    expiry_date: datetime.date | None
+    maturity_date: datetime.date | None
 
 
 @dataclass(frozen=True)
@@ -45,81 +67,84 @@ class Calibration:
     warnings: list[Notice]
     run: RunInfo
 
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """A model, priced by the full scheme. `rms` is its weighted miss in bp of normal volatility."""
-
-    model: LiborModel
-    report: Report
-    prices: Floats
-    std_errors: Floats
-    normal_vols: Floats
-    rms: float
+    @property
+    def rates(self) -> RateDynamics:
+        return RateDynamics.of(self.model)
 
 
-def conclude(quotes: QuoteSet, trial: Trial, tolerance: float, seconds: float) -> Calibration:
-    fitted, errors = quotes.in_own_units(trial.prices, trial.std_errors)
-    residuals = [
-        Residual(
-            result.id,
-            quote.unit,
-            result.expiry,
-            result.maturity,
-            result.strike,
-            quote.value,
-            *((value, error) if math.isfinite(value + error) else (None, None)),
-        )
-        for quote, result, value, error in zip(
-            quotes.quotes, trial.report.results, fitted.tolist(), errors.tolist(), strict=True
-        )
-    ]
-    # A price with no time value counts as a volatility of zero.
-    misses = np.nan_to_num(trial.normal_vols) - quotes.normal_vols
-    own = np.nan_to_num(fitted) - quotes.values if len(set(quotes.units)) == 1 else misses
+def conclude(
+    problem: Problem, trial: Trial, walls: Sequence[Wall], tolerance: float, seconds: float
+) -> Calibration:
+    quotes, misses = problem.quotes, trial.misses
+    residuals = list(_residuals(quotes, trial))
+    own = misses
+    if len(set(quotes.units)) == 1:
+        own = np.array([(residual.fitted or 0) - residual.quoted for residual in residuals])
     rms_error, rms_normal = (math.sqrt(np.mean(m[quotes.weights > 0] ** 2)) for m in (own, misses))
     converged = trial.rms <= tolerance * BASIS_POINTS
     warnings = [
+        *problem.notices,
         *quote_notices(quotes),
-        *(() if converged else [_poor_fit(quotes, trial.rms, misses, tolerance)]),
-        *_rough_volatilities(trial.model),
-        *_about_quotes(trial.report.warnings, residuals),
+        *(() if converged else [poor_fit(problem, trial, walls, tolerance)]),
+        *model_notices(trial.model),
+        *_about_quotes(trial.report, residuals, _NEGLIGIBLE_SHARE * tolerance),
     ]
     run = replace(trial.report.run, seconds=seconds)
     return Calibration(trial.model, converged, rms_error, rms_normal, residuals, warnings, run)
 
 
-def _poor_fit(quotes: QuoteSet, rms: float, misses: Floats, tolerance: float) -> Notice:
-    worst = np.argsort(-np.abs(misses) * np.sqrt(quotes.weights))[:3].tolist()
-    named = ", ".join(f"quotes[{i}] by {misses[i] * BASIS_POINTS:+.3g} bp" for i in worst)
-    return Notice(
-        "poor_fit",
-        f"The fit is poor: the best model misses the quotes by {rms:.3g} bp of normal "
-        f"volatility (root mean square), against a tolerance of "
-        f"{tolerance * BASIS_POINTS:.3g} bp. It misses {named}. Check those, or give the "
-        "model more freedom: jumps for a smile, breaks for a term structure, another factor.",
-    )
+def _residuals(quotes: QuoteSet, trial: Trial) -> Iterator[Residual]:
+    def known(value: float, error: float) -> tuple[float | None, float | None]:
+        return (float(value), float(error)) if math.isfinite(value + error) else (None, None)
 
-
-def _rough_volatilities(model: LiborModel) -> Iterator[Notice]:
-    first, deviations = model.tenor.first_live, model.black_volatilities()
-    steps = np.abs(np.diff(np.log(np.maximum(deviations, 1e-12))))
-    if steps.max(initial=0) > math.log(2):
-        rate = first + int(steps.argmax())
-        low, high = deviations[rate - first : rate - first + 2]
-        yield Notice(
-            "rough_volatilities",
-            f"The fitted volatility goes from {low:.3g} to {high:.3g} between the rates that start "
-            f"at {model.tenor.label(rate)} and {model.tenor.label(rate + 1)}. The fit needs that, "
-            "but products other than the quotes may be mispriced; try another driver or breaks.",
-            ("model", "factors"),
+    fitted, errors = quotes.in_own_units(trial.prices, trial.std_errors)
+    for at, (quote, result) in enumerate(zip(quotes.quotes, trial.report.results, strict=True)):
+        unit = "premium" if quote.unit == "forward_premium" else quote.unit
+        value, error = known(fitted[at], errors[at])
+        miss, miss_error = known(trial.misses[at], trial.normal_vol_errors[at])
+        yield Residual(
+            id=result.id,
+            unit=unit,
+            expiry=result.expiry,
+            maturity=result.maturity,
+            strike=result.strike,
+            quoted=quote.value,
+            fitted=value,
+            std_error=error,
+            index=quotes.indices[at],
+            is_forward_premium=unit != quote.unit,
+            forward=result.forward,
+            quoted_normal_vol=float(quotes.normal_vols[at]),
+            normal_vol_error=miss,
+            normal_vol_std_error=miss_error,
+            fixing_time=result.fixing_time,
+            fixing_date=result.fixing_date,
+            expiry_date=result.expiry_date,
+            maturity_date=result.maturity_date,
         )
 
 
-def _about_quotes(notices: Sequence[Notice], residuals: Sequence[Residual]) -> Iterator[Notice]:
-    """The final pricing's warnings, less those on volatilities that nobody asked for."""
-    for notice in notices:
+def _about_quotes(
+    report: Report, residuals: Sequence[Residual], negligible: float
+) -> Iterator[Notice]:
+    """The final pricing's warnings, less those on volatilities that nobody asked for, and those
+    on errors that are `negligible` in normal volatility."""
+    drift_error = report.diagnostics.drift_error
+    for notice in report.warnings:
         if not notice.loc or notice.loc[0] != "products":
             yield notice
-        elif notice.code != "no_implied_volatility" or residuals[int(notice.loc[1])].fitted is None:
-            yield replace(notice, loc=("quotes", *notice.loc[1:]))
+            continue
+        residual, result = residuals[int(notice.loc[1])], report.results[int(notice.loc[1])]
+        error, bias = residual.normal_vol_std_error, result.time_step_bias
+        if notice.code == "no_implied_volatility" and residual.fitted is not None:
+            continue
+        if notice.code == "few_paths" and error is not None and error < negligible:
+            continue
+        if notice.code == "drift_error" and drift_error * residual.maturity < negligible:
+            continue
+        if notice.code == "time_step_bias" and error and bias and bias.value:
+            # The price's own two errors give its slope in the volatility.
+            slope = result.prices["full"].std_error / error
+            if abs(bias.value) < negligible * slope:
+                continue
+        yield replace(notice, loc=("quotes", residual.index, *notice.loc[2:]))

@@ -1,4 +1,4 @@
-"""A model's factors as one vector of unconstrained numbers, with the prior that keeps them sane."""
+"""A model as one vector of unconstrained numbers: its drivers, its volatilities, then its shift."""
 
 import math
 from collections.abc import Sequence
@@ -6,116 +6,156 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, Indices
+from service_core.calibration.automatic import automatic_driver_prior
+from service_core.calibration.coefficients import Coefficients, Regimes, Slopes
+from service_core.calibration.free_volatilities import FreeVolatilities
+from service_core.calibration.smooth_volatilities import SmoothVolatilities
+from service_core.calibration.unknowns import Unknowns
+from service_core.market.term_structure import TermStructure
 from service_core.model.drivers.base import Driver
-from service_core.model.libor import Factor, LiborModel
-from service_core.model.volatility import Volatility
+from service_core.model.libor import Factor
 
-Part = Literal["volatility", "driver"]
+Part = Literal["volatility", "driver", "shift"]
 
-# What the prior finds ordinary, relative to a parameter's natural size: a move from the start,
-# a change from one rate to the next, a bend across three, and a change from one row to the next.
-_DRIFT, _SLOPE, _BEND, _JUMP = 2.0, 0.25, 0.1, 0.4
-# The same for a driver's coordinates, from one regime to the next.
+# What the prior finds ordinary for a driver's coordinates, from one regime to the next.
 _REGIME_CHANGE = 0.7
+# A shift ordinarily leaves this much room below zero, or below the lowest forward or strike if
+# that is negative. Quotes say little of it, and unheld it would run to 30% for a slight gain.
+USUAL_ROOM, _LOG_ROOM_DEVIATION = 0.04, 0.3
+_NUDGE = 1e-6
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """Where one factor's numbers sit in the vector. What is not fitted has empty slices."""
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What every start of one calibration shares. A fitted shift stays above `least_shift`.
 
-    drivers: tuple[slice, ...]
-    shape: slice
-    surface: slice
+    `cuts` are the tenor dates at which some quote starts or ends, with the tenor's own ends.
+    """
+
+    today: TermStructure
+    regimes: Regimes
+    parts: Sequence[Part]
+    automatic: bool
+    least_shift: float
+    cuts: Indices
+
+    @property
+    def usual_shift(self) -> float:
+        return max(self.least_shift, 0.0) + USUAL_ROOM
 
 
 class Parameters:
-    """`start` is the model's own vector; `prior @ (x - start)` and `roughness @ x` should be small.
+    """`unknowns.start` stands for the `factors` and `shift` given.
 
-    A driver and its volatilities share a scale. When both are fitted, the driver is held at an
-    average variance of 1 a year, so the volatilities read as ordinary ones.
+    A driver and its volatilities share a scale. When both are fitted, the driver is held at a
+    variance of 1 a year, so the volatilities read as ordinary ones: on average over its regimes,
+    or in the automatic model in each of them.
     """
 
-    def __init__(self, model: LiborModel, parts: Sequence[Part]) -> None:
-        self.model, self.parts = model, parts
-        factors = [self._rescaled(factor) for factor in model.factors]
-        self._factors = factors
-        values: list[float] = []
-
-        def place(numbers: Sequence[float], part: Part) -> slice:
-            first = len(values)
-            values.extend(numbers if part in parts else ())
-            return slice(first, len(values))
-
-        self.layouts: list[_Layout] = []
-        sizes, roughness = [], []
-        for factor in factors:
-            drivers = tuple(place(d.coordinates(), "driver") for d in factor.regimes.drivers)
-            shape, surface = factor.volatility.parameters(model.tenor)
-            layout = _Layout(
-                drivers, place(shape, "volatility"), place(surface.ravel().tolist(), "volatility")
+    def __init__(self, setting: Setting, factors: Sequence[Factor], shift: float) -> None:
+        self.setting, self._shift = setting, shift
+        parts, today, regimes = setting.parts, setting.today, setting.regimes
+        self._normalised = "driver" in parts and "volatility" in parts
+        self._volatilities: FreeVolatilities | SmoothVolatilities | None = None
+        if "volatility" in parts and setting.automatic:
+            self._volatilities = SmoothVolatilities(today, regimes, factors, shift)
+        self._factors = [self._rescaled(index, factor) for index, factor in enumerate(factors)]
+        if "volatility" in parts and not setting.automatic:
+            rate = float(today.forwards[today.tenor.first_live :].mean())
+            self._volatilities = FreeVolatilities(
+                today.tenor, regimes, self._factors, rate, shift, setting.cuts
             )
-            self.layouts.append(layout)
-            count = drivers[-1].stop - drivers[0].start
-            sizes += [1.0] * count
-            roughness.append(_changes(factor.regimes.drivers) if count else np.zeros((0, 0)))
-            if "volatility" in parts:
-                level = self._level(factors, factor)
-                # Beside a shape, the surface multiplies it; alone, it is the volatility.
-                size = max(float(np.abs(surface).mean()), 1e-3) if shape else level
-                sizes += [max(level, 0.1)] * len(shape) + [size] * surface.size
-                roughness += [np.zeros((0, len(shape))), _differences(*surface.shape) / size]
-        self.start, self.sizes = np.array(values), np.array(sizes)
-        self.prior = 1 / (_DRIFT * self.sizes)
-        self.roughness: Floats = block_diag(*roughness)
+        groups = [
+            *(self._driver_unknowns(factor.regimes.drivers) for factor in self._factors),
+            self._volatilities.unknowns if self._volatilities else Unknowns.none(),
+            self._shift_unknown(),
+        ]
+        self._cuts = np.cumsum([len(group.start) for group in groups])[:-1]
+        self.unknowns = Unknowns.joined(groups)
 
-    def factor(self, vector: Floats, index: int) -> Factor:
-        factor = self._factors[index]
-        if "driver" in self.parts:
-            places = zip(factor.regimes.drivers, self.layouts[index].drivers, strict=True)
-            factor = factor.with_drivers(
-                [d.at_coordinates(vector[at].tolist()) for d, at in places]
-            )
-        return Factor(self._rescaled(factor).driver, self.volatility(vector, index))
+    def shift(self, vector: Floats) -> float:
+        if "shift" not in self.setting.parts:
+            return self._shift
+        return self.setting.least_shift + math.exp(vector[-1])
 
     def factors(self, vector: Floats) -> list[Factor]:
-        return [self.factor(vector, index) for index in range(len(self._factors))]
+        *drivers, values, _ = np.split(vector, self._cuts)
+        factors = [
+            f.with_drivers(self._drivers(i, drivers[i])) for i, f in enumerate(self._factors)
+        ]
+        if self._volatilities is None:
+            return factors
+        volatilities = self._volatilities.volatilities(values, self.shift(vector))
+        return [Factor(f.driver, own) for f, own in zip(factors, volatilities, strict=True)]
 
-    def volatility(self, vector: Floats, index: int) -> Volatility:
-        volatility, layout = self._factors[index].volatility, self.layouts[index]
-        if "volatility" not in self.parts:
-            return volatility
-        surface = vector[layout.surface].reshape(-1, self.model.tenor.rates)
-        return volatility.with_parameters(vector[layout.shape].tolist(), surface)
+    def coefficients(self, vector: Floats) -> Coefficients:
+        *drivers, values, _ = np.split(vector, self._cuts)
+        shift, regimes, tenor = self.shift(vector), self.setting.regimes, self.setting.today.tenor
+        if self._volatilities:
+            loadings = self._volatilities.loadings(values, shift)
+        else:
+            loadings = np.stack([regimes.loadings(tenor, f.volatility) for f in self._factors], -1)
+        return Coefficients([self._drivers(*own) for own in enumerate(drivers)], loadings, shift)
 
-    def driver_entries(self, index: int) -> range:
-        return range(self.layouts[index].drivers[0].start, self.layouts[index].shape.start)
+    def chain(self, vector: Floats, slopes: Sequence[Slopes]) -> Floats:
+        """From slopes in each factor's coefficients to slopes in the vector, the shift aside."""
+        *drivers, values, _ = np.split(vector, self._cuts)
+        columns = [np.zeros((len(slopes[0].volatilities), 0))]
+        for index, own in enumerate(drivers if "driver" in self.setting.parts else ()):
+            nudged = [self._drivers(index, x) for x in (own, *(own + _NUDGE * np.eye(len(own))))]
+            coordinates = np.array([[c for d in row for c in d.coordinates()] for row in nudged])
+            changes = (coordinates[1:] - coordinates[0]).T / _NUDGE
+            columns.append(np.hstack(slopes[index].drivers) @ changes)
+        if self._volatilities:
+            by_loading = [slope.volatilities for slope in slopes]
+            columns.append(self._volatilities.chain(values, self.shift(vector), by_loading))
+        return np.hstack(columns)
 
-    def volatility_entries(self, index: int) -> range:
-        return range(self.layouts[index].shape.start, self.layouts[index].surface.stop)
+    def _drivers(self, index: int, values: Floats) -> Sequence[Driver]:
+        drivers = self._factors[index].regimes.drivers
+        if "driver" not in self.setting.parts:
+            return drivers
+        parts = np.split(values, np.cumsum([len(driver.coordinates()) for driver in drivers])[:-1])
+        moved = [d.at_coordinates(part.tolist()) for d, part in zip(drivers, parts, strict=True)]
+        return self._unit(index, moved)[0]
 
-    def _deviation(self, factor: Factor) -> float:
-        edges, regimes = self.model.timeline.edges, factor.regimes
-        variances = [regimes.at(time).variance for time in (edges[:-1] + edges[1:]) / 2]
-        return math.sqrt(np.average(variances, weights=np.diff(edges)))
+    def _unit(self, index: int, drivers: Sequence[Driver]) -> tuple[Sequence[Driver], float]:
+        """The drivers at the variance that they are held at, and their deviation before."""
+        regimes = self.setting.regimes
+        variances = np.array([driver.variance for driver in drivers])
+        last_fixing = self.setting.today.tenor.fixing_times[-1]
+        durations = np.diff(np.minimum(regimes.edges, last_fixing))
+        deviation = math.sqrt(np.average(variances[regimes.pieces[index]], weights=durations))
+        if not self._normalised or deviation == 0:
+            return drivers, 1.0
+        if self.setting.automatic:
+            return [driver.scaled(driver.variance**-0.5) for driver in drivers], deviation
+        return [driver.scaled(1 / deviation) for driver in drivers], deviation
 
-    def _rescaled(self, factor: Factor) -> Factor:
-        deviation = self._deviation(factor)
-        if len(self.parts) < 2 or deviation == 0:
-            return factor
-        driver = factor.with_driver_scaled(1 / deviation).driver
-        return Factor(driver, factor.volatility.scaled(deviation))
+    def _rescaled(self, index: int, factor: Factor) -> Factor:
+        drivers, deviation = self._unit(index, factor.regimes.drivers)
+        if deviation == 1:
+            return factor.with_drivers(drivers)
+        return Factor(factor.with_drivers(drivers).driver, factor.volatility.scaled(deviation))
 
-    def _level(self, factors: Sequence[Factor], own: Factor) -> float:
-        """The volatility at which this factor would match the strongest."""
-        times = self.model.timeline.edges[:1]
-        strongest = max(
-            float(np.abs(f.volatility.table(self.model.tenor, times)).mean()) * self._deviation(f)
-            for f in factors
+    def _driver_unknowns(self, drivers: Sequence[Driver]) -> Unknowns:
+        if "driver" not in self.setting.parts:
+            return Unknowns.none()
+        if self.setting.automatic:
+            return automatic_driver_prior(drivers)
+        start = np.concatenate([driver.coordinates() for driver in drivers])
+        return Unknowns.near_start(start, np.ones(len(start)), _changes(drivers))
+
+    def _shift_unknown(self) -> Unknowns:
+        if "shift" not in self.setting.parts:
+            return Unknowns.none()
+        start, usual = np.log(
+            np.array([self._shift, self.setting.usual_shift]) - self.setting.least_shift
         )
-        return max(strongest, 1e-3) / (self._deviation(own) or 1.0)
+        pull = np.array([1 / _LOG_ROOM_DEVIATION])
+        return Unknowns(np.array([start]), np.ones(1), np.diag(pull), pull * usual)
 
 
 def _changes(drivers: Sequence[Driver]) -> Floats:
@@ -129,11 +169,3 @@ def _changes(drivers: Sequence[Driver]) -> Floats:
     ]
     rows: Floats = np.vstack([entries[:0], *changes])
     return rows / _REGIME_CHANGE
-
-
-def _differences(rows: int, rates: int) -> Floats:
-    across_rates = np.vstack(
-        [np.diff(np.eye(rates), 1, axis=0) / _SLOPE, np.diff(np.eye(rates), 2, axis=0) / _BEND]
-    )
-    across_rows = np.diff(np.eye(rows), axis=0) / _JUMP
-    return np.vstack([np.kron(np.eye(rows), across_rates), np.kron(across_rows, np.eye(rates))])

@@ -1,83 +1,147 @@
-"""Improves the caller's starting model, where an optimiser would find no slope to follow."""
+"""Where a search starts: at the caller's values, repaired if need be, and at ordinary ones."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import least_squares
 
-from service_core.calibration.approximation import Approximation
-from service_core.calibration.parameters import Part
+from service_core.arrays import Floats
+from service_core.calibration.automatic import automatic_factors
+from service_core.calibration.objective import Objective
+from service_core.calibration.parameters import Parameters, Setting
 from service_core.errors import InputError
-from service_core.model.libor import Factor, LiborModel
+from service_core.execution import checkpoint
+from service_core.model.drivers.base import Driver
+from service_core.model.libor import Factor
 
-_SAFE_USE_OF_BOUND = 0.9
+# A start should clear the walls with volatilities this many times its own.
+_ROOM_TO_GROW = 1.3
+# A start within this ratio of the quotes' level is left at its own.
+_NEAR_ENOUGH = 1.25
+_ORDINARY_VOLATILITY = 0.2
 
 
-def second_start(model: LiborModel) -> LiborModel | None:
-    """Jump parameters have local minima, so a fit also starts from ordinary ones, if it can."""
-    factors = []
-    for factor in model.factors:
-        drivers = factor.regimes.drivers
-        ordinary = [d.ordinary() for d in drivers]
-        if ordinary != list(drivers):
-            deviation = float(np.sqrt(np.mean([driver.variance for driver in drivers])))
-            rescaled = [
-                new if new is old else new.scaled(deviation or 1.0)
-                for new, old in zip(ordinary, drivers, strict=True)
-            ]
-            factor = factor.with_drivers(rescaled)
+def ordinary_factors(setting: Setting, given: Sequence[Factor]) -> list[Factor]:
+    """The given structure, with middling values in whatever is fitted."""
+    tenor, factors = setting.today.tenor, []
+    usual = automatic_factors(tenor, jumps=_jumps(given[0].regimes.drivers[0]))
+    for index, given_factor in enumerate(given):
+        factor, drivers = given_factor, given_factor.regimes.drivers
+        if "driver" in setting.parts:
+            ordinary = usual[index].regimes.drivers if setting.automatic else drivers
+            deviation = float(np.sqrt(np.mean([driver.variance for driver in drivers]))) or 1.0
+            ordinary = [d if setting.automatic else _ordinary(d) for d in ordinary]
+            factor = factor.with_drivers([driver.scaled(deviation) for driver in ordinary])
+        if "volatility" in setting.parts:
+            shape, surface = factor.volatility.parameters(tenor)
+            level = 0.0 if setting.automatic else np.abs(surface).mean()
+            flat = factor.volatility.with_parameters(shape, np.full(surface.shape, level))
+            factor = replace(factor, volatility=flat)
         factors.append(factor)
-    try:
-        return replace(model, factors=factors) if tuple(factors) != model.factors else None
-    except InputError:
-        return None
+    return factors
 
 
-def better_start(
-    model: LiborModel, approximation: Approximation, parts: Sequence[Part]
-) -> LiborModel:
-    """Far from the quotes' level, out-of-the-money prices vanish and have no slope to follow."""
-    timeline = model.timeline
-    spans = np.searchsorted(timeline.edges, approximation.times) - 1
-    drivers = [timeline.drivers[span] for span in spans]
-    deviations = approximation.model_deviations(drivers, timeline.loadings[spans])
-    if not deviations.any():
+def repaired(
+    objective: Objective, setting: Setting, given: Sequence[Factor], shift: float
+) -> Parameters:
+    """Parameters that start near the given values: at the quotes' level, and inside the walls.
+
+    Far from that level, out-of-the-money prices vanish and have no slope to follow.
+    """
+    factors = _moving(setting, given)
+    start = Parameters(setting, factors, shift)
+    factors = start.factors(start.unknowns.start)
+    ratios = objective.approximation.level_ratios(start.coefficients(start.unknowns.start))
+    if not (np.isfinite(ratios).all() and ratios.any()):
         raise InputError(
-            "The starting model does not move the quoted rates, so the fit has no slope to "
-            "follow; start from volatilities near 0.2 and a driver with variance near 1.",
+            "The model does not move the quoted rates, and what is fitted cannot change that; "
+            "fit both volatility and driver, or start from volatilities near 0.2 and a driver "
+            "with variance near 1.",
             ("model", "factors"),
         )
-    moving = deviations > 0
-    multiple = float(np.median(approximation.deviations[moving] / deviations[moving]))
-    used = float((timeline.exposures() / timeline.limits()).max())
-    if multiple > 1 and used > 0:
-        multiple = min(multiple, max(_SAFE_USE_OF_BOUND / used, 1.0))
-    try:
-        if "volatility" not in parts:
-            return replace(model, factors=[f.with_driver_scaled(multiple) for f in model.factors])
-        factors = [replace(f, volatility=f.volatility.scaled(multiple)) for f in model.factors]
-        others = [_distinct(model, factors, index) for index in range(1, len(factors))]
-        return replace(model, factors=[_without_zeros(model, factors[0]), *others])
-    except InputError:
-        return model
+    multiple = 1 / float(np.median(ratios[ratios > 0]))
+    if not 1 / _NEAR_ENOUGH < multiple < _NEAR_ENOUGH:
+        factors = _scaled(setting, factors, multiple)
+    if "driver" in setting.parts and _wall(objective, factors, shift) > 10:
+        factors = _thinned(objective, factors, shift)
+    for _ in range(200):
+        if setting.parts == ("shift",) or _wall(objective, factors, shift) <= 10:
+            break
+        factors = _scaled(setting, factors, 0.9)
+    return Parameters(setting, factors, shift)
 
 
-def _without_zeros(model: LiborModel, factor: Factor) -> Factor:
-    """A variance has no slope at a volatility of zero."""
-    shape, surface = factor.volatility.parameters(model.tenor)
-    filled = np.where(surface == 0, np.abs(surface).mean() / 2, surface)
-    return replace(factor, volatility=factor.volatility.with_parameters(shape, filled))
+def _jumps(driver: Driver) -> bool:
+    return len(driver.coordinates()) > 1
 
 
-def _distinct(model: LiborModel, factors: list[Factor], index: int) -> Factor:
-    """A factor that repeats the first one's shape would, by symmetry, never leave it."""
-    factor = factors[index]
-    first, own = (model.timeline.loadings[:, :, i].ravel() for i in (0, index))
-    parallel = abs(first @ own) >= (1 - 1e-9) * np.linalg.norm(first) * np.linalg.norm(own)
-    if not parallel:
-        return factor
-    shape, surface = factor.volatility.parameters(model.tenor)
-    size = np.abs(surface).max() or np.abs(first).max() / 10
-    wave = np.cos(np.pi * index * np.linspace(0, 1, model.tenor.rates))
-    varied = 0.7 * surface + 0.3 * size * wave
-    return replace(factor, volatility=factor.volatility.with_parameters(shape, varied))
+def _ordinary(driver: Driver) -> Driver:
+    ordinary = driver.ordinary()
+    ordinary = ordinary if ordinary.variance else driver.at_coordinates(driver.coordinates())
+    return ordinary.scaled(ordinary.variance**-0.5)
+
+
+def _scaled(setting: Setting, factors: Sequence[Factor], multiple: float) -> list[Factor]:
+    if "volatility" in setting.parts:
+        return [replace(f, volatility=f.volatility.scaled(multiple)) for f in factors]
+    if "driver" in setting.parts:
+        return [factor.with_driver_scaled(multiple) for factor in factors]
+    return list(factors)
+
+
+def _wall(objective: Objective, factors: Sequence[Factor], shift: float) -> float:
+    fixed = Parameters(replace(objective.setting, parts=()), factors, shift)
+    return float(objective.walls(fixed.coefficients(np.zeros(0))).max())
+
+
+def _thinned(objective: Objective, factors: Sequence[Factor], shift: float) -> list[Factor]:
+    """The nearest drivers of the same variances whose tails are thin enough."""
+    fixed = Parameters(replace(objective.setting, parts=()), factors, shift)
+    model = fixed.coefficients(np.zeros(0))
+    model = model._replace(loadings=_ROOM_TO_GROW * model.loadings)
+    start = np.array([c for row in model.drivers for driver in row for c in driver.coordinates()])
+
+    def drivers_at(move: Floats) -> list[list[Driver]]:
+        values = iter((start + move).tolist())
+
+        def moved(old: Driver) -> Driver:
+            new = old.at_coordinates([next(values) for _ in old.coordinates()])
+            return new.scaled((old.variance / new.variance) ** 0.5) if old.variance else old
+
+        return [[moved(driver) for driver in row] for row in model.drivers]
+
+    def residuals(move: Floats) -> Floats:
+        checkpoint()
+        return np.concatenate([objective.walls(model._replace(drivers=drivers_at(move))), move])
+
+    move = least_squares(residuals, np.zeros(len(start)), bounds=(-8, 8), max_nfev=40).x
+    return [f.with_drivers(row) for f, row in zip(factors, drivers_at(move), strict=True)]
+
+
+def _moving(setting: Setting, given: Sequence[Factor]) -> list[Factor]:
+    """A variance has no slope at zero, and nor has a factor that repeats the first one's shape."""
+    tenor, factors = setting.today.tenor, list(given)
+    if "driver" in setting.parts:
+        factors = [
+            f.with_drivers([d if d.variance else _ordinary(d) for d in f.regimes.drivers])
+            for f in factors
+        ]
+    if setting.automatic or "volatility" not in setting.parts:
+        return factors
+    tables = [setting.regimes.loadings(tenor, factor.volatility).ravel() for factor in factors]
+    first = tables[0] if tables[0].any() else setting.regimes.moving.ravel() * _ORDINARY_VOLATILITY
+    for index, (factor, own) in enumerate(zip(factors, tables, strict=True)):
+        shape, surface = factor.volatility.parameters(tenor)
+        if not own.any():
+            shape = [_ORDINARY_VOLATILITY / 4] * len(shape)
+            surface = np.full(surface.shape, 1.0 if shape else np.abs(first).max())
+        if index == 0:
+            surface = np.where(surface == 0, np.abs(surface).mean() / 2, surface)
+        elif abs(first @ own) >= (1 - 1e-9) * np.linalg.norm(first) * np.linalg.norm(own):
+            wave = np.cos(np.pi * index * np.linspace(0, 1, tenor.rates))
+            surface = 0.7 * surface + 0.3 * np.abs(surface).max() * wave
+        factors[index] = replace(
+            factor, volatility=factor.volatility.with_parameters(shape, surface)
+        )
+    return factors

@@ -21,6 +21,7 @@ from service_core.market.curve import LARGEST_DISCOUNT_FACTOR, Curve, Interpolat
 from service_core.market.curve_quotes import CurveQuote, Instrument
 from service_core.market.indices import INDEX_NAMES
 from service_core.market.rolling import nearest_date
+from service_core.market.tenor import Tenor
 from service_core.market.term_structure import Market
 
 MOST_QUOTES = 500
@@ -177,7 +178,20 @@ def with_buckets_moved(market: Market, size: float) -> Market:
     )
 
 
-def curve_notices(market: Market) -> Iterator[Notice]:
+def curve_notices(market: Market, tenor: Tenor) -> Iterator[Notice]:
+    name = "forward_curve" if market.forward_curve else "discount_curve"
+    curve, index = getattr(market, name), tenor.dated.schedule.index if tenor.dated else None
+    if isinstance(curve, QuotedCurve) and index not in (None, curve.index):
+        yield Notice(
+            "other_index",
+            f"The tenor is on {index}, but its rates are projected from quotes on {curve.index}. "
+            f"Give a forward_curve of {index}, unless the two are meant to be equal.",
+            ("market", name, "index"),
+        )
+    yield from _spikes(market)
+
+
+def _spikes(market: Market) -> Iterator[Notice]:
     """A mistyped quote can usually be met, but only by a spike in the forward rates."""
     for name in ("discount_curve", "forward_curve"):
         curve = getattr(market, name)

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import service_core as core
-from service_core.calibration.objective import Objective
-from service_core.calibration.quotes import QuoteSet
 from tests.builders import BP, DRIVERS, codes, figures, flat_model, full_only, paper_model
 
 STRIKES = (0.03, 0.04, 0.05, 0.065)
@@ -28,7 +26,11 @@ def quotes_from(model):
     results = core.price(model, PRODUCTS, full_only(paths=1 << 16, seed=7)).results
     units = [("normal_vol", "normal_vol"), ("black_vol", "black_vol"), ("premium", "value")]
     return [
-        core.Quote(product, **{units[i % 3][0]: getattr(result.prices["full"], units[i % 3][1])})
+        core.Quote(
+            product,
+            **{units[i % 3][0]: getattr(result.prices["full"], units[i % 3][1])},
+            shift=model.shift * (i % 3 == 1),
+        )
         for i, (product, result) in enumerate(zip(PRODUCTS, results, strict=True))
     ]
 
@@ -125,24 +127,45 @@ def test_the_fit_stays_inside_the_moment_bound():
     assert figures(core.price(fit.model, [quotes[0].product]))[0] > 0
 
 
-def test_the_jacobian_is_the_derivative_of_the_residuals():
-    factors = [
-        core.Factor(DRIVERS["merton"], ABCD),
-        core.Factor(DRIVERS["nig"], core.ConstantVolatility(np.linspace(0.1, -0.1, 9))),
-    ]
-    model = replace(paper_model(), factors=factors)
-    objective = Objective(
-        model, QuoteSet(quotes_from(paper_model()), model), ["volatility", "driver"]
-    )
-    guess = objective.first_guess()
-    move = 1e-5 * np.random.default_rng(0).normal(size=len(guess.vector))
-    change = (
-        objective.residuals(guess.vector + move, guess)
-        - objective.residuals(guess.vector - move, guess)
-    ) / 2
-    assert objective.jacobian(guess.vector, guess) @ move == pytest.approx(
-        change, rel=1e-3, abs=1e-7
-    )
+def test_a_shift_is_recovered_under_the_spot_measure():
+    factor = core.Factor(core.Brownian(), core.ConstantVolatility(0.14))
+    truth = replace(paper_model(), factors=[factor], shift=0.02, measure="spot")
+    fit = core.calibrate(replace(truth, shift=0.0), quotes_from(truth), fit=["volatility", "shift"])
+    assert fit.model.shift == pytest.approx(0.02, abs=2e-4)
+    assert fit.model.measure == "spot"
+
+
+POOR_STARTS = {
+    "beyond the moment bound": (core.NIG(alpha=0.4, delta=0.4), 0.3),
+    "almost Gaussian": (core.NIG(alpha=3000, delta=3000), 0.002),
+    "skewed the wrong way": (core.NIG(alpha=3, beta=2.9, delta=0.05), [0.2, -0.2, 0.4] * 3),
+    "still": (core.NIG(alpha=1.5, delta=1.5), 0.0),
+}
+
+
+@pytest.mark.parametrize(("driver", "values"), POOR_STARTS.values(), ids=POOR_STARTS)
+def test_a_poor_or_unusable_start_does_not_decide_the_result(driver, values):
+    truth = flat_model(9, DRIVERS["nig"])
+    start = [core.Factor(driver, core.ConstantVolatility(values))]
+    fit = core.calibrate(core.ModelOutline(truth.market, truth.tenor, start), quotes_from(truth))
+    assert fit.rms_normal_vol < 0.1 * BP
+    assert codes(fit) <= {"start_repaired"}
+
+
+def test_a_fit_that_ends_against_the_moment_bound_says_so():
+    quotes = [core.Quote(core.Cap(maturity=5.0, strike="atm"), black_vol=0.7)]
+    fit = core.calibrate(paper_model(), quotes, full_only(paths=4096), fit=["volatility"])
+    (message,) = (warning.message for warning in fit.warnings if warning.code == "poor_fit")
+    assert "moment bound" in message
+    assert '"spot"' in message
+    assert "jumps" not in message
+
+
+def test_huge_jumps_get_a_warning():
+    driver = core.Merton(sigma=0.8, intensity=0.002, jump_mean=-12, jump_std=0.5)
+    quotes = [cap(2.0, 0.04, 0.008)]
+    fit = core.calibrate(flat_model(4, driver), quotes, full_only(paths=2048), fit=["volatility"])
+    assert "implausible_jumps" in codes(fit)
 
 
 def cap(maturity, strike, vol):

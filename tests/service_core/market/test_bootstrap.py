@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from service_core import Curve, CurveQuote, InputError, Market, curve_from_quotes
+from service_core import Curve, CurveQuote, InputError, Market, Tenor, curve_from_quotes
 from service_core.market.bootstrap import curve_notices, quote_jacobian
 
 TERMS = ["1W", "1M", "3M", "6M", "1Y", "18M", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "30Y"]
@@ -154,7 +154,7 @@ def test_quotes_that_no_curve_meets_are_named(extra, code, named):
 
 def test_a_mistyped_quote_that_can_be_met_gets_a_warning():
     def notices(quotes):
-        return list(curve_notices(Market(curve_from_quotes("SOFR", quotes, TODAY))))
+        return list(curve_notices(Market(curve_from_quotes("SOFR", quotes, TODAY)), Tenor([1, 2])))
 
     assert notices(swaps(0.04)) == []
     (notice,) = notices([*swaps(0.04), CurveQuote("swap", "4Y", 0.0044)])

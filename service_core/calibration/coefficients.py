@@ -1,0 +1,66 @@
+"""A model as the approximation reads it: plain arrays, with nothing checked yet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from service_core.arrays import Flags, Floats, Indices
+from service_core.checks import TIME_TOLERANCE
+from service_core.market.tenor import Tenor
+from service_core.model.drivers.base import Driver
+from service_core.model.libor import Factor
+from service_core.model.volatility import Volatility
+
+
+class Coefficients(NamedTuple):
+    """`drivers[factor][piece]`, and `loadings[regime, rate, factor]`."""
+
+    drivers: Sequence[Sequence[Driver]]
+    loadings: Floats
+    shift: float
+
+
+class Slopes(NamedTuple):
+    """The derivatives of some residuals in one factor's coefficients.
+
+    `volatilities` is [residual, flat regime and rate]; `drivers[piece]` is [residual, coordinate].
+    """
+
+    volatilities: Floats
+    drivers: list[Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Regimes:
+    """The spans of time in which the factors' structure lets no coefficient change.
+
+    `pieces[factor][regime]` says which of the factor's drivers is in force, and
+    `moving[regime, rate]` whether the rate has yet to fix when the regime starts.
+    """
+
+    edges: Floats
+    pieces: tuple[Indices, ...]
+    moving: Flags
+
+    @classmethod
+    def of(cls, tenor: Tenor, factors: Sequence[Factor]) -> "Regimes":
+        times = [t for f in factors for t in (*f.regimes.breaks, *f.volatility.breakpoints)]
+        if any(factor.volatility.changes_at_fixings for factor in factors):
+            times += tenor.fixing_times
+        end = tenor.times[-1]
+        edges = np.array([0.0, *sorted(time for time in times if 0 < time < end), end])
+        edges = edges[np.diff(edges, prepend=-1) > TIME_TOLERANCE]
+        middles = (edges[:-1] + edges[1:]) / 2
+        pieces = tuple(np.searchsorted(factor.regimes.breaks, middles) for factor in factors)
+        return cls(edges, pieces, edges[:-1, None] + TIME_TOLERANCE < tenor.fixing_times)
+
+    @property
+    def middles(self) -> Floats:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    def loadings(self, tenor: Tenor, volatility: Volatility) -> Floats:
+        """One factor's, as [regime, rate]; 0 for a rate that has fixed."""
+        loadings: Floats = np.where(self.moving, volatility.table(tenor, self.middles), 0.0)
+        return loadings

@@ -1,0 +1,41 @@
+"""What a calibration is told of its model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from service_core.checks import per_cent_error
+from service_core.errors import InputError
+from service_core.market.tenor import Tenor
+from service_core.market.term_structure import Market
+from service_core.model.libor import Factor, LiborModel, Measure
+
+
+@dataclass(frozen=True)
+class ModelOutline:
+    """A model to fit, with as little or as much as the caller knows.
+
+    Without `factors` the calibration chooses them, and the shift and measure unless they are
+    given. With `factors` the defaults are a `LiborModel`'s, but the values need not make a valid
+    one: they are a hint.
+    """
+
+    market: Market
+    tenor: Tenor
+    factors: Sequence[Factor] | None = None
+    shift: float | None = None
+    measure: Measure | None = None
+
+    def __post_init__(self) -> None:
+        if self.factors is not None:
+            object.__setattr__(self, "factors", tuple(self.factors))
+            if not self.factors:
+                raise InputError(
+                    "The model has no factor; give at least one, or leave factors out.",
+                    ("model", "factors"),
+                )
+        if self.shift is not None and not abs(self.shift) <= 1:
+            raise per_cent_error("A shift of", self.shift, "model", "shift")
+
+    @classmethod
+    def of(cls, model: "LiborModel | ModelOutline") -> "ModelOutline":
+        return cls(model.market, model.tenor, model.factors, model.shift, model.measure)

@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import service_core as core
+from service_core.calibration.fourier import NODES, filon_weights
+from service_core.calibration.problem import Problem
+from tests.builders import BP, DRIVERS, full_only
+
+MARKET = core.Market(
+    core.Curve([1, 8], [0.03, 0.036]),
+    core.Curve([1, 8], [0.033, 0.04]),
+    valuation_date="2025-03-12",
+)
+TENOR = core.Tenor.from_schedule(core.Schedule(index="SOFR", end="6Y", period="6M"), MARKET)
+TERM = core.Schedule(index="TERMSOFR3M")
+PRODUCTS = [
+    product
+    for strike in ("atm-100bp", "atm", "atm+150bp")
+    for product in (
+        core.Cap(maturity="1Y", strike=strike),
+        core.Caplet(expiry="14M", strike=strike, schedule=core.Schedule(period="1Y")),
+        core.Cap(start="1M", maturity="37M", strike=strike, schedule=TERM, side="floor"),
+        core.Swaption(exercise="4M", length="5Y", strike=strike, side="straddle"),
+        core.Swaption(exercise="1Y", expiry="3Y", length="2Y", strike=strike),
+        core.Swaption(exercise="2Y", length="3Y", strike=strike, notional=[3, 2, 1]),
+    )
+]
+QUOTES = [core.Quote(product, normal_vol=0.009) for product in PRODUCTS]
+FACTORS = [
+    core.Factor(
+        core.PiecewiseDriver([0.7], [DRIVERS["merton"], DRIVERS["kou"]]),
+        core.AbcdVolatility(0.02, 0.1, 0.8, 0.1),
+    ),
+    core.Factor(DRIVERS["nig"], core.ConstantVolatility(np.linspace(0.1, -0.06, 12))),
+]
+
+
+def test_filon_s_rule_holds_at_any_distance():
+    distances = np.array([0, 0.3, -2, 7, 40, 900])
+    weights = filon_weights(distances)
+    assert weights @ np.exp(-NODES) == pytest.approx(1 / (1 - 1j * distances), abs=1e-8)
+    gaussian = np.sqrt(np.pi / 2) * np.exp(-(distances**2) / 2)
+    assert (weights @ np.exp(-(NODES**2) / 2)).real == pytest.approx(gaussian, abs=1e-10)
+
+
+@pytest.mark.parametrize("measure", ["spot", "terminal"])
+def test_the_approximation_is_near_the_full_scheme_on_any_dates(measure):
+    model = core.LiborModel(MARKET, TENOR, FACTORS, 0.03, measure)
+    problem = Problem(core.ModelOutline.of(model), QUOTES, ["shift"])
+    objective = problem.objective()
+    start = problem.starts(objective)[0]
+    report = core.price(model, PRODUCTS, full_only(paths=1 << 16, max_step=0.1))
+    full = [result.prices["full"].normal_vol for result in report.results]
+    assert objective.at(start, start.unknowns.start).normal_vols == pytest.approx(full, abs=BP)
+
+
+NEAR_THE_WALLS = [
+    replace(FACTORS[0], driver=core.Merton(sigma=0.7, intensity=0.1, jump_mean=1, jump_std=2.4)),
+    replace(FACTORS[1], driver=core.NIG(alpha=0.45, delta=0.45)),
+]
+
+
+@pytest.mark.parametrize(
+    ("factors", "measure"), [(FACTORS, "spot"), (NEAR_THE_WALLS, "terminal"), (None, "spot")]
+)
+def test_the_jacobian_is_the_derivative_of_the_residuals(factors, measure):
+    outline = core.ModelOutline(MARKET, TENOR, factors, 0.03, measure)
+    problem = Problem(outline, QUOTES, ["volatility", "driver", "shift"])
+    objective = problem.objective()
+    start = problem.starts(objective)[0]
+    vector, random = start.unknowns.start, np.random.default_rng(0)
+    if factors is NEAR_THE_WALLS:
+        while objective.at(start, vector).walls.max() < 1:
+            vector = vector * np.where(start.unknowns.sizes < 1, 1.01, 1)
+    move = 1e-5 * random.normal(size=len(vector)) * start.unknowns.sizes
+    up, down = (
+        np.r_[objective.misses(point.normal_vols), point.walls]
+        for point in (objective.at(start, vector + move), objective.at(start, vector - move))
+    )
+    slopes = objective.jacobian(start, objective.at(start, vector))
+    assert slopes @ move == pytest.approx((up - down) / 2, rel=2e-3, abs=2e-7)

@@ -1,0 +1,118 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import QuantLib as ql
+
+import service_core as core
+from service_core.calibration.dynamics import jump_size
+from tests.builders import BP, codes, full_only
+
+FEW_PATHS = full_only(paths=8192)
+EXPIRIES = (0.25, 0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
+OFFSETS = (-150, -50, 0, 50, 150)
+
+
+def outline(rate=0.035, **given):
+    market = core.Market(core.Curve([1, 5, 11], [rate, rate + 0.003, rate + 0.005]))
+    return core.ModelOutline(market, core.Tenor(np.arange(21) / 2), **given)
+
+
+def sabr_cube(rate=0.035, level=0.01, rho=-0.2, offsets=OFFSETS):
+    """Hagan's normal volatilities, as QuantLib has them."""
+    quotes, forward, yearly = [], rate + 0.004, core.Schedule(period="1Y")
+    for expiry in EXPIRIES:
+        for length in (1.0, 5.0):
+            alpha = level * (1 - 0.015 * expiry - 0.012 * length) / (forward + 0.03) ** 0.5
+            terms = forward, expiry, alpha, 0.5, 0.25 + 0.4 * np.exp(-expiry / 1.5), rho, 0.03
+            for offset in offsets:
+                product = core.Swaption(
+                    expiry=expiry, length=length, strike=f"atm{offset:+}bp", schedule=yearly
+                )
+                vol = ql.shiftedSabrVolatility(forward + offset * BP, *terms, ql.Normal)
+                quotes.append(core.Quote(product, normal_vol=vol))
+    return quotes
+
+
+def errors_on_other_paths(model, quotes):
+    report = core.price(model, [quote.product for quote in quotes], full_only(seed=11))
+    vols = np.array([result.prices["full"].normal_vol for result in report.results])
+    return (vols - [quote.normal_vol for quote in quotes]) / BP
+
+
+def rms(errors):
+    return np.sqrt(np.mean(errors**2))
+
+
+def volatilities(model):
+    return np.array([factor.volatility.values for factor in model.factors])
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return core.calibrate(outline(), sabr_cube(), FEW_PATHS)
+
+
+def test_a_sabr_cube_is_fitted_with_a_model_that_a_quant_would_sign(fit):
+    assert (fit.converged, fit.model.measure, codes(fit)) == (True, "spot", set())
+    assert rms(errors_on_other_paths(fit.model, sabr_cube())) < 1.5
+    vols, correlations = np.array(fit.rates.normal_vols), np.array(fit.rates.correlations)
+    assert np.abs(np.diff(np.log(vols), 2)).max() < 0.06
+    assert np.all(np.diff(correlations[0]) < 0)
+    assert 0.2 < correlations[0, -1] < 0.8 < np.diag(correlations, 1).min()
+    assert max(jump_size(d) for f in fit.model.factors for d in f.regimes.drivers) < 8
+    assert 0.01 < fit.model.shift < 0.15
+
+
+def test_negative_rates_need_no_shift_to_be_given():
+    quotes = sabr_cube(rate=-0.006, level=0.005, rho=0.3, offsets=(-75, -25, 0, 25, 75))
+    fit = core.calibrate(outline(rate=-0.006), quotes, FEW_PATHS)
+    assert rms(errors_on_other_paths(fit.model, quotes)) < 1.5
+
+
+def test_expiries_that_were_left_out_are_priced_well():
+    quotes = sabr_cube()
+    out = np.array([quote.product.expiry in EXPIRIES[1::2] for quote in quotes])
+    half = [replace(quote, weight=1 - gone) for quote, gone in zip(quotes, out, strict=True)]
+    errors = errors_on_other_paths(core.calibrate(outline(), half, FEW_PATHS).model, quotes)
+    assert rms(errors[out]) < 1.5
+
+
+def test_after_a_small_move_the_last_fit_barely_changes(fit):
+    moved = [replace(quote, normal_vol=quote.normal_vol + BP) for quote in sabr_cube()]
+    again = core.calibrate(fit.model, moved, FEW_PATHS)
+    old, new = volatilities(fit.model), volatilities(again.model)
+    assert (np.linalg.norm(new - old, axis=0) / np.linalg.norm(old, axis=0)).max() < 0.03
+    assert abs(np.mean([residual.normal_vol_error for residual in again.residuals])) < 0.3 * BP
+
+
+def test_a_wild_start_of_the_same_structure_ends_at_the_same_model(fit):
+    wild = core.NIG(alpha=0.3, beta=0.2, delta=2)
+    first, second, third = fit.model.factors
+    factors = [
+        first.with_drivers([wild] * len(first.regimes.drivers)),
+        replace(second, volatility=second.volatility.scaled(-3)),
+        third,
+    ]
+    again = core.calibrate(
+        outline(factors=factors, shift=fit.model.shift, measure="spot"), sabr_cube(), FEW_PATHS
+    )
+    assert again.rms_error == pytest.approx(fit.rms_error, rel=0.1)
+    assert again.rates.normal_vols == pytest.approx(fit.rates.normal_vols, rel=0.02)
+
+
+@pytest.mark.parametrize("count", [1, 14])
+def test_quotes_without_a_smile_get_no_jumps(count):
+    fit = core.calibrate(outline(), sabr_cube(offsets=[0])[-count:], FEW_PATHS)
+    assert not fit.model.has_jumps
+    assert fit.rms_error < 0.2 * BP
+    assert fit.rates.normal_vols == pytest.approx([0.0095] * 19, rel=0.25)
+
+
+def test_what_is_given_is_honoured():
+    quotes, given = sabr_cube()[20:40], outline(shift=0.02, measure="terminal")
+    fit = core.calibrate(given, quotes, FEW_PATHS)
+    assert (fit.model.shift, fit.model.measure, fit.converged) == (0.02, "terminal", True)
+    held = core.calibrate(outline(), quotes, FEW_PATHS, fit=["volatility"]).model
+    assert held.shift == 0.04
+    assert {driver.beta for driver in held.factors[0].regimes.drivers} == {0}
