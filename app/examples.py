@@ -24,6 +24,7 @@ EXAMPLES = {
         Example("paper-swaptions", "swaption", "The paper's swaptions"),
         Example("dated-cap", "cap", "Dated caps on two curves"),
         Example("calibration", "calibrate", "A calibration to cap quotes"),
+        Example("sofr-calibration", "calibrate", "A model from SOFR swap rates and swaptions"),
         Example("swaption-greeks", "swaption", "A swaption's Greeks"),
         Example("one-caplet", "caplet", "One caplet"),
     )

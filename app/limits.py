@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from app.memory import reserve
 from app.schemas.requests import ModelRequest
 from app.settings import Settings
-from service_core import Cap, InputError, LiborModel, Product, Workload, count_periods
+from service_core import Cap, InputError, Product, Workload, count_periods
 from service_core.errors import Location, within
 from service_core.execution import checkpoint
+from service_core.market.term_structure import TermStructure
 from service_core.pricing.settings import FEWEST_PATHS
 
 # What the server holds of a plan, for each live rate of each step and factor.
@@ -112,13 +113,13 @@ class Limits:
         self.paths.check(request.simulation.paths or 0, "simulation", "paths")
 
     def count_periods(
-        self, products: Sequence[Product], model: LiborModel, name: str, caplets: Limit
+        self, products: Sequence[Product], today: TermStructure, name: str, caplets: Limit
     ) -> None:
         """Before any of them is built. Each period of a cap has a result; others are only paid."""
         for index, product in enumerate(products):
             checkpoint()
             with within(name, index):
-                count = count_periods(product, model.term_structure)
+                count = count_periods(product, today)
             (caplets if isinstance(product, Cap) else self.payments).add(count, name)
 
     def affordable_paths(self, workload: Workload, open_ended: bool, repeats: int = 1) -> int:

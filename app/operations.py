@@ -1,19 +1,18 @@
 """What the service does, apart from HTTP: the routes and the command both call these."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import service_core as core
+from app.calibrating import plan_calibration
 from app.limits import Limits
-from app.present import Document, calibration_reply, pricing_reply
+from app.present import Document, pricing_reply
 from app.reading import read_document
-from app.schemas import products, replies, requests
+from app.schemas import replies, requests
 from app.settings import Settings
 from app.translate import Translation
 from app.writing import write_document
-from service_core.calibration.calibrator import MOST_PRICINGS, Calibrator
-from service_core.errors import within
 from service_core.execution import Executor, OnProgress
 
 Work = Callable[[Executor, OnProgress], Document]
@@ -43,7 +42,7 @@ def _plan_pricing(request: requests.PricingRequest, limits: Limits) -> Work:
     model, book = translation.model, translation.book(request.products, "products")
     hedges = translation.book(request.hedges or (), "hedges")
     for name, listed in (("products", book), ("hedges", hedges)):
-        limits.count_periods(listed, model, name, limits.caplets)
+        limits.count_periods(listed, model.term_structure, name, limits.caplets)
     is_book = isinstance(request, requests.BookRequest)
     pricing = core.Pricing(
         model,
@@ -62,27 +61,6 @@ def _plan_pricing(request: requests.PricingRequest, limits: Limits) -> Work:
     def work(executor: Executor, on_progress: OnProgress) -> Document:
         report = pricing.run(executor, on_progress, most if open_ended else None)
         return pricing_reply(report, translation)
-
-    return work
-
-
-def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> Work:
-    limits.quotes.add(len(request.quotes), "quotes")
-    translation = Translation(request, limits)
-    model, book = translation.model, translation.book(request.quotes, "quotes")
-    limits.quoted_caplets.add(count_caplets(book, model.tenor), "quotes")
-    quotes = []
-    for index, (schema, product) in enumerate(zip(request.quotes, book, strict=True)):
-        with within("quotes", index):
-            values = {name: getattr(schema, name) for name in products.Quoted.model_fields}
-            quotes.append(core.Quote(product, **values))
-    simulation = core.Simulation(**dict(request.simulation))
-    calibrator = Calibrator(model, quotes, request.fit, simulation, request.tolerance)
-    limits.parameters.check(calibrator.parameter_count, "model", "factors")
-    calibrator.simulation = _within_budget(calibrator.pricer(model), MOST_PRICINGS, limits)
-
-    def work(executor: Executor, on_progress: OnProgress) -> Document:
-        return calibration_reply(calibrator.run(executor, on_progress), request.model, translation)
 
     return work
 
@@ -106,7 +84,7 @@ OPERATIONS = {
             "Fit a model to quotes",
             requests.CalibrationRequest,
             replies.CalibrationReply,
-            _plan_calibration,
+            plan_calibration,
         ),
     )
 }

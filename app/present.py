@@ -9,9 +9,8 @@ import numpy
 import scipy
 
 import service_core as core
-from app.schemas.factors import from_core
-from app.schemas.model import Model
 from app.translate import Translation
+from app.translate_curves import built_curves
 from service_core.errors import Notice
 from service_core.execution import checkpoint
 from service_core.pricing.results import (
@@ -35,28 +34,12 @@ def pricing_reply(report: core.Report, request: Translation) -> Document:
     reply = {
         "results": [_document(result) for result in report.results],
         "periods": [_period(index, request) for index in range(request.tenor.rates)],
+        "curves": built_curves(request.market),
         "diagnostics": report.diagnostics,
-        "warnings": _warnings([*request.notices(), *report.warnings]),
-        "run": _run(report.run),
+        "warnings": warning_documents([*request.notices(), *report.warnings]),
+        "run": run_document(report.run),
     }
     return reply | ({"total": _document(report.total)} if report.total else {})
-
-
-def calibration_reply(fit: core.Calibration, given: Model, request: Translation) -> Document:
-    tenor = given.tenor
-    return {
-        "model": {
-            "tenor": tenor if isinstance(tenor, list) else tenor.model_dump(exclude_none=True),
-            "factors": from_core(fit.model.factors),
-            "shift": given.shift,
-        },
-        "converged": fit.converged,
-        "rms_error": fit.rms_error,
-        "rms_normal_vol": fit.rms_normal_vol,
-        "residuals": fit.residuals,
-        "warnings": _warnings([*request.notices(), *fit.warnings]),
-        "run": _run(fit.run),
-    }
 
 
 def _document(value: Any) -> Any:
@@ -87,13 +70,13 @@ def _period(index: int, request: Translation) -> Document:
     return period
 
 
-def _warnings(notices: Iterable[Notice]) -> list[Document]:
+def warning_documents(notices: Iterable[Notice]) -> list[Document]:
     return [
         {"code": n.code, "message": n.message} | ({"loc": ["body", *n.loc]} if n.loc else {})
         for n in notices
     ]
 
 
-def _run(run: RunInfo) -> Document:
+def run_document(run: RunInfo) -> Document:
     libraries = {"numpy": numpy.__version__, "scipy": scipy.__version__}
     return {**asdict(run), "version": core.__version__, "libraries": libraries}

@@ -12,6 +12,7 @@ from app.schemas.simulation import ModelRequest
 from app.translate_curves import curves_of
 from service_core.errors import Notice, within
 from service_core.execution import checkpoint
+from service_core.market.bootstrap import curve_notices
 from service_core.market.term_structure import TermStructure
 from service_core.products.fixings import fixing_notices
 from service_core.products.product import Product
@@ -35,11 +36,15 @@ class Translation:
 
     @cached_property
     def model(self) -> core.LiborModel:
-        given, factors = self._request.model, []
-        for index, factor in enumerate(given.factors):
+        given = self._request.model
+        return core.LiborModel(self.market, self.tenor, self.factors(), given.shift, given.measure)
+
+    def factors(self) -> list[core.Factor]:
+        factors = []
+        for index, factor in enumerate(self._request.model.factors):
             with within("model", "factors", index):
                 factors.append(factor.to_core())
-        return core.LiborModel(self.market, self.tenor, factors, given.shift, measure=given.measure)
+        return factors
 
     def book(self, schemas: Sequence[products.Product], name: str) -> list[Product]:
         translated = []
@@ -53,6 +58,7 @@ class Translation:
 
     def notices(self) -> Iterator[Notice]:
         """About the request, and the products that `book` has read."""
+        yield from curve_notices(self.market, self.tenor)
         yield from self._notices
         if self.market.fixings:
             yield from fixing_notices(self._products, TermStructure.read(self.market, self.tenor))

@@ -1,136 +1,163 @@
-"""Calibrates to two sets of real EUR quotes: `python -m benchmarks.market_fit FOLDER`.
+"""Calibrates to real quotes: `python -m benchmarks.market_fit FOLDER [--only WORDS]`.
 
-The folder holds eur-2015-04-30-caps.json and eur-2016-09-30-swaptions.json, which belong to other
-projects and are not shipped; docs/calibration.md credits them. Every fit is then repriced through
-the pricing route, on other paths.
+The folder holds the files that `market_requests` names; docs/calibration.md credits them. Every
+fit is then repriced through the pricing route, on other paths.
 """
 
 import argparse
 import json
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from app.client import Client
+from benchmarks.market_requests import FILES, STABILITY, Request, lognormal, months
 from benchmarks.work import BP, hardware, print_table
+from levy_libor_client import Client
+from service_core.arrays import Floats
 from tests.processes import serving
 
-Request = dict[str, Any]
-
-_TENOR = {"period": "6M", "calendar": "TARGET", "day_count": "ACT/360", "fixing_days": 2}
-_MERTON = {"type": "merton", "sigma": 0.7, "intensity": 0.5, "jump_mean": 0, "jump_std": 0.5}
-_BROWNIAN = {"type": "brownian"}
-_CONSTANT = {"type": "constant", "values": 0.15}
+_OTHER_PATHS = {"schemes": ["full"], "seed": 1, "paths": 65536, "estimate_bias": False}
+_SCATTERED_STARTS = 10
 
 
-def _months(term: str) -> int:
-    return int(term[:-1]) * (12 if term.endswith("Y") else 1)
+def fitted(client: Client, request: Request) -> Any:
+    return json.loads(client.post("/calibrate", request))
 
 
-def _model(years: int, *factors: tuple[Request, Request]) -> Request:
-    listed = [{"driver": driver, "volatility": volatility} for driver, volatility in factors]
-    return {"tenor": _TENOR | {"end": f"{years}Y"}, "shift": 0.03, "factors": listed}
-
-
-def cap_fits(data: Request) -> Iterator[tuple[str, Request]]:
-    curves = {
-        name: data[name] | {"interpolation": "linear_zero"}
-        for name in ("discount_curve", "forward_curve")
-    }
-    jumps = {"type": "piecewise", "breaks": [1, 3, 6], "drivers": [_MERTON] * 4}
-    for years in (10, 30):
-        quotes = [
-            {"type": "cap", "maturity": maturity, "strike": strike, "normal_vol": vol}
-            for maturity, row in zip(data["cap_maturities"], data["cap_normal_vols"], strict=True)
-            for strike, vol in zip(data["cap_strikes"], row, strict=True)
-            if _months(maturity) <= 12 * years and strike <= 0.03
-        ]
-        market = {"valuation_date": data["valuation_date"], **curves}
-        for name, driver in (
-            ("Merton with breaks at 1, 3 and 6 years", jumps),
-            ("lognormal", _BROWNIAN),
-        ):
-            model = _model(years, (driver, _CONSTANT))
-            yield (
-                f"caps to {years} years; {name}",
-                {"market": market, "model": model, "quotes": quotes},
-            )
-
-
-def swaption_fits(data: Request) -> Iterator[tuple[str, Request]]:
-    terms = {
-        "type": "swaption",
-        "strike": "atm",
-        "fixed_period": "1Y",
-        "fixed_day_count": "30E/360",
-    }
-    quotes = [
-        terms
-        | {"expiry": expiry, "maturity": f"{_months(expiry) + _months(length)}M", "normal_vol": vol}
-        for expiry, length, vol in data["swaption_normal_vols"]
-        if 12 <= _months(expiry) <= 120 and _months(length) <= 120
+def repriced(client: Client, request: Request, fit: Any) -> Floats:
+    """Each quote's error in bp. A price with no time value counts as a volatility of zero."""
+    quotes = [request["quotes"][residual["index"]] for residual in fit["residuals"]]
+    products = [
+        {k: v for k, v in quote.items() if k not in ("normal_vol", "black_vol", "weight")}
+        for quote in quotes
     ]
-    market = {name: data[name] for name in ("valuation_date", "discount_curve")}
-    level = {"type": "abcd", "a": 0, "b": 0.05, "c": 0.3, "d": 0.1}
-    slope = {"type": "abcd", "a": 0.05, "b": 0, "c": 0.5, "d": -0.02}
-    for name, volatilities in (("constant", (_CONSTANT, _CONSTANT)), ("abcd", (level, slope))):
-        model = _model(20, *((_BROWNIAN, volatility) for volatility in volatilities))
+    book = {"market": request["market"], "model": fit["model"], "products": products}
+    results = json.loads(client.post("/price/book", book | {"simulation": _OTHER_PATHS}))["results"]
+    vols = np.array([result["prices"]["full"]["normal_vol"] or 0 for result in results])
+    errors: Floats = (vols - [residual["quoted_normal_vol"] for residual in fit["residuals"]]) / BP
+    return errors
+
+
+def rms(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def fit_row(client: Client, name: str, request: Request) -> list[str]:
+    fit = fitted(client, request)
+    warned = ", ".join(f"`{code}`" for code in Counter(w["code"] for w in fit["warnings"]))
+    figures = fit["rms_normal_vol"] / BP, rms(repriced(client, request, fit))
+    count, seconds = len(fit["residuals"]), fit["run"]["seconds"]
+    return [name, str(count), *(f"{x:.2f}" for x in figures), f"{seconds:.0f}", warned or "none"]
+
+
+def held_out(client: Client, request: Request) -> Iterator[str]:
+    terms = [months(quote.get("exercise") or quote["maturity"]) for quote in request["quotes"]]
+    ranks = np.unique(terms, return_inverse=True)[1]
+    for first, kept in (("second", ranks % 2 == 0), ("first", ranks % 2 == 1)):
+        weights = zip(request["quotes"], kept.tolist(), strict=True)
+        half = request | {"quotes": [quote | {"weight": int(keep)} for quote, keep in weights]}
+        errors = repriced(client, half, fitted(client, half))
         yield (
-            f"swaptions; two Brownian factors, {name}",
-            {"market": market, "model": model, "quotes": quotes},
+            f"every other expiry left out, from the {first}: {rms(errors[kept]):.2f} bp fitted, "
+            f"{rms(errors[~kept]):.2f} bp left out"
         )
 
 
-def fit_and_reprice(client: Client, request: Request) -> list[str]:
-    fit, quotes = client.calibrate(request), request["quotes"]
-    products = [
-        {k: v for k, v in quote.items() if k not in ("type", "normal_vol")} for quote in quotes
+def scattered(model: Request, random: np.random.Generator) -> Request:
+    """Volatilities from a third to three times the model's, and tails and skews at random."""
+
+    def driver(old: Request) -> Request:
+        if old["type"] == "piecewise":
+            return old | {"drivers": [driver(piece) for piece in old["drivers"]]}
+        alpha = 10 ** random.uniform(-0.5, 1.3)
+        new = {"alpha": alpha, "beta": alpha * random.uniform(-0.7, 0.7), "delta": alpha}
+        return old | new if old["type"] == "nig" else old
+
+    def volatility(old: Request) -> Request:
+        values = np.array(old["values"]) * 3 ** random.uniform(-1, 1)
+        return old | {"values": (values * random.lognormal(0, 0.2, values.shape)).tolist()}
+
+    factors = [
+        {"driver": driver(factor["driver"]), "volatility": volatility(factor["volatility"])}
+        for factor in model["factors"]
     ]
-    price = client.price_cap if quotes[0]["type"] == "cap" else client.price_swaption
-    simulation = {"schemes": ["full"], "seed": 1, "paths": 65536}
-    reply = price(
-        {
-            "market": request["market"],
-            "model": fit.model,
-            "products": products,
-            "simulation": simulation,
-        }
+    return model | {"factors": factors}
+
+
+def from_scattered_starts(client: Client, request: Request, model: Request) -> str:
+    random = np.random.default_rng(0)
+    starts = [request | {"model": scattered(model, random)} for _ in range(_SCATTERED_STARTS)]
+    errors = [rms(repriced(client, start, fitted(client, start))) for start in starts]
+    return f"{len(starts)} scattered starts: from {min(errors):.2f} to {max(errors):.2f} bp"
+
+
+def after_a_move(client: Client, request: Request, fit: Any) -> str:
+    quotes = [quote | {"normal_vol": quote["normal_vol"] + BP} for quote in request["quotes"]]
+    again = fitted(client, request | {"quotes": quotes, "model": fit["model"]})
+    old, new = (
+        np.array([factor["volatility"]["values"] for factor in reply["model"]["factors"]])
+        for reply in (fit, again)
     )
-    # A price with no time value counts as a volatility of zero, as it does in the fit.
-    vols = [result.prices["full"].normal_vol or 0 for result in reply.results]
-    rms = np.sqrt(np.mean(np.subtract(vols, [quote["normal_vol"] for quote in quotes]) ** 2))
-    warned = ", ".join(f"`{code}`" for code in Counter(w.code for w in fit.warnings)) or "none"
-    return [
-        str(len(quotes)),
-        f"{fit.rms_error / BP:.2f}",
-        f"{rms / BP:.2f}",
-        f"{fit.run.seconds:.0f}",
-        warned,
-    ]
+    before, after = (
+        np.array(
+            [
+                (*(piece["alpha"] + side * piece["beta"] for side in (-1, 1)), piece["delta"])
+                for factor in reply["model"]["factors"]
+                for piece in factor["driver"].get("drivers", ())
+            ]
+        )
+        for reply in (fit, again)
+    )
+    moved = np.linalg.norm(new - old, axis=0) / np.linalg.norm(old, axis=0)
+    return (
+        f"all quotes up by 1 bp, from the last fit: volatilities move by at most {moved.max():.1%} "
+        f"and the drivers' tails and scales by {np.abs(after / before - 1).max():.1%}, in "
+        f"{again['run']['seconds']:.1f} s against {fit['run']['seconds']:.1f} s"
+    )
 
 
-def main() -> None:
+def stability(client: Client, name: str, request: Request) -> Iterator[str]:
+    """A stated structure is started from scattered values; a chosen one is tried in every way."""
+    if "factors" in request["model"]:
+        yield f"{name}: {from_scattered_starts(client, request, request['model'])}"
+        return
+    fit = fitted(client, request)
+    yield f"{name}: {after_a_move(client, request, fit)}"
+    yield from (f"{name}: {line}" for line in held_out(client, request))
+    yield f"{name}: {from_scattered_starts(client, request, fit['model'])}"
+
+
+def requests_in(folder: Path) -> Iterator[tuple[str, Request]]:
+    for file, build in FILES.items():
+        for name, request in build(json.loads((folder / file).read_text())):
+            yield name, request
+            if name.startswith("SOFR"):
+                yield f"{name}; lognormal", lognormal(request)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
-    caps, swaptions = (
-        json.loads((folder / name).read_text())
-        for name in ("eur-2015-04-30-caps.json", "eur-2016-09-30-swaptions.json")
-    )
+    parser.add_argument("--only", default="", help="the fits with these words in their names")
+    parser.add_argument("--stability", action="store_true", help="test whether the fits hold")
+    options = parser.parse_args(arguments)
+    requests = {name: r for name, r in requests_in(options.folder) if options.only in name}
     print(hardware(), end="\n\n")
     with (
         tempfile.TemporaryDirectory() as logs,
         serving(Path(logs)) as server,
         Client(server.url) as client,
     ):
-        rows = [
-            [name, *fit_and_reprice(client, r)]
-            for name, r in (*cap_fits(caps), *swaption_fits(swaptions))
-        ]
+        if options.stability:
+            for name in filter(requests.__contains__, STABILITY):
+                for line in stability(client, name, requests[name]):
+                    print(line, flush=True)
+            return
+        rows = [fit_row(client, name, request) for name, request in requests.items()]
     print_table(["fit", "quotes", "error, bp", "repriced, bp", "seconds", "warnings"], rows)
 
 

@@ -59,6 +59,10 @@ def read_rate(value: Any) -> float:
     return read_number(value, units=True)
 
 
+def has_unit(value: Any) -> bool:
+    return isinstance(value, str) and bool(_UNIT.fullmatch(" ".join(value.lower().split())))
+
+
 def _read_whole(value: Any) -> int:
     if isinstance(value, int) and not isinstance(value, bool):
         return value

@@ -33,6 +33,6 @@ class ModelRequest(Request):
     market: Market
     """Today's curves."""
     model: StatedModel
-    """The model; in a calibration, the structure to fit and the starting point."""
+    """The model."""
     simulation: Simulation = Simulation()
     """Schemes, paths and steps. Every field has a default."""

@@ -250,6 +250,28 @@ class Run(Reply):
     """Versions of numpy and scipy. A seed gives the same numbers only within one build."""
 
 
+class BuiltCurve(Reply):
+    """A curve that was built from quotes, in the form that a request takes."""
+
+    dates: list[datetime.date]
+    """One pillar for each quote, in order of time."""
+    discount_factors: list[float]
+    """One for each pillar."""
+    interpolation: str
+    """As in the request."""
+    extrapolate: bool
+    """As in the request."""
+
+
+class Curves(Reply):
+    """The curves that were built from quotes."""
+
+    discount_curve: BuiltCurve | None = None
+    """Absent unless it had quotes."""
+    forward_curve: BuiltCurve | None = None
+    """Absent unless it had quotes."""
+
+
 class PricingReply(Reply):
     """Prices with their diagnostics."""
 
@@ -259,6 +281,8 @@ class PricingReply(Reply):
     """On a book: all of them together."""
     periods: list[Period]
     """The tenor as it was used, one entry for each rate."""
+    curves: Curves | None = None
+    """Null unless a curve was built from quotes."""
     diagnostics: Diagnostics
     """Checks of the whole simulation."""
     warnings: list[Notice]
@@ -286,6 +310,43 @@ class Residual(Reply):
     """The model's figure. Null, with a warning, where its price implies no volatility."""
     std_error: float | None
     """The standard error of `fitted`."""
+    index: int | None = None
+    """The quote's place in the request."""
+    is_forward_premium: bool = False
+    """Whether the premium is one paid when the swap or cap starts."""
+    forward: float | None = None
+    """The at-the-money strike."""
+    quoted_normal_vol: float | None = None
+    """The quote as a normal volatility."""
+    normal_vol_error: float | None = None
+    """Fitted less quoted, in normal volatility. Null where the price has no time value."""
+    normal_vol_std_error: float | None = None
+    """The standard error of that."""
+    fixing_time: float | None = None
+    """When a swaption is exercised, or the first rate fixes."""
+    fixing_date: datetime.date | None = None
+    """The date of that, on a tenor that is a schedule."""
+    expiry_date: datetime.date | None = None
+    """The date of `expiry`, on a tenor that is a schedule."""
+    maturity_date: datetime.date | None = None
+    """The date of `maturity`, on a tenor that is a schedule."""
+
+
+class RateDynamics(Reply):
+    """What the fitted model implies. Each list has an entry for each rate that has not fixed."""
+
+    fixing_times: list[float]
+    """When it fixes, in years from today."""
+    fixing_dates: list[datetime.date] | None
+    """The same as dates, on a tenor that is a schedule."""
+    forwards: list[float]
+    """Today's forward."""
+    black_vols: list[float]
+    """The yearly standard deviation of the log of the shifted rate, averaged up to its fixing."""
+    normal_vols: list[float]
+    """That times the shifted forward. With jumps it exceeds the at-the-money implied one."""
+    correlations: list[list[float]]
+    """Between today's moves of the rates."""
 
 
 class Fit(Reply):
@@ -298,7 +359,11 @@ class Fit(Reply):
     rms_normal_vol: float
     """The same in normal volatility, whatever the quotes' units."""
     residuals: list[Residual]
-    """One for each quote, in order."""
+    """One for each quote, in order, but for those that a `quote_left_out` warning names."""
+    rates: RateDynamics | None = None
+    """The rates' volatilities and correlations."""
+    curves: Curves | None = None
+    """Null unless a curve was built from quotes."""
     warnings: list[Notice]
     """A poor fit, and quotes that look wrong."""
     run: Run

@@ -187,7 +187,6 @@ def test_bodies_that_cannot_be_read(body, words):
         ({"premium": 1e-9}, ["premium"], "intrinsic"),
         ({"premium": 25_000}, ["premium"], "notional"),
         ({"black_vol": 0.3, "strike": -0.005}, ["shift"], "above 0.005"),
-        ({"normal_vol": 0.007, "strike": -0.025}, ["strike"], "model.shift"),
         ({"normal_vol": 0.007, "weight": -1}, ["weight"], "between"),
     ],
 )

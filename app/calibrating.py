@@ -1,0 +1,72 @@
+"""The calibration's operation: from its request to the core, and from the fit to its reply."""
+
+from collections.abc import Callable
+
+import service_core as core
+from app.limits import Limits
+from app.present import Document, run_document, warning_documents
+from app.schemas.calibration import CalibrationRequest, Quoted
+from app.schemas.factors import from_core
+from app.translate import Translation
+from app.translate_curves import built_curves
+from service_core.errors import within
+from service_core.execution import Executor, OnProgress
+from service_core.market.term_structure import TermStructure
+
+
+def plan_calibration(
+    request: CalibrationRequest, limits: Limits
+) -> Callable[[Executor, OnProgress], Document]:
+    limits.quotes.add(len(request.quotes), "quotes")
+    translation = Translation(request, limits)
+    products = translation.book(request.quotes, "quotes")
+    today = TermStructure.read(translation.market, translation.tenor)
+    limits.count_periods(products, today, "quotes", limits.quoted_caplets)
+    quotes = []
+    for index, (schema, product) in enumerate(zip(request.quotes, products, strict=True)):
+        with within("quotes", index):
+            values = {name: getattr(schema, name) for name in Quoted.model_fields}
+            quotes.append(core.Quote(product, **values))
+    # What the caller left out is the core's to choose, so the schemas' defaults are not passed on.
+    given, stated = request.model, request.model.model_fields_set
+    outline = core.ModelOutline(
+        translation.market,
+        translation.tenor,
+        translation.factors() if "factors" in stated else None,
+        given.shift if "shift" in stated else None,
+        given.measure if "measure" in stated else None,
+    )
+    simulation = core.Simulation(**dict(request.simulation), engine=limits.settings.engine)
+    fit = request.fit if "fit" in request.model_fields_set else None
+    calibrator = core.Calibrator(outline, quotes, simulation, fit=fit, tolerance=request.tolerance)
+    limits.parameters.check(calibrator.parameter_count, "model", "factors")
+    open_ended = simulation.paths is None and simulation.target_std_error is not None
+    most = limits.affordable_paths(calibrator.workload, open_ended, calibrator.most_pricings)
+
+    def work(executor: Executor, on_progress: OnProgress) -> Document:
+        fitted = calibrator.run(executor, on_progress, most if open_ended else None)
+        return _reply(fitted, request, translation)
+
+    return work
+
+
+def _reply(
+    fit: core.Calibration, request: CalibrationRequest, translation: Translation
+) -> Document:
+    tenor = request.model.tenor
+    return {
+        "model": {
+            "tenor": tenor if isinstance(tenor, list) else tenor.model_dump(exclude_none=True),
+            "factors": from_core(fit.model.factors),
+            "shift": fit.model.shift,
+            "measure": fit.model.measure,
+        },
+        "converged": fit.converged,
+        "rms_error": fit.rms_error,
+        "rms_normal_vol": fit.rms_normal_vol,
+        "residuals": fit.residuals,
+        "rates": fit.rates,
+        "curves": built_curves(translation.market),
+        "warnings": warning_documents([*translation.notices(), *fit.warnings]),
+        "run": run_document(fit.run),
+    }
