@@ -31,7 +31,7 @@ class Strips:
     shifts: Floats
 
     def repeated(self, times: int) -> "Strips":
-        offsets = (self.group[-1] + 1) * np.arange(times)[:, None]
+        offsets = (self.group.max(initial=-1) + 1) * np.arange(times)[:, None]
         arrays = (np.tile(getattr(self, field.name), times) for field in fields(self)[1:])
         return Strips((offsets + self.group).ravel(), *arrays)
 
@@ -48,7 +48,7 @@ class Strips:
             limits = np.full(len(self.group), np.inf)
         else:
             limits = np.maximum(np.minimum(self.forwards, self.strikes) + self.shifts, 0)
-        return self.total(np.where(self.times > 0, self.annuities * limits, 0))
+        return self.total(self.annuities * np.where((self.times > 0) & (self.annuities != 0), limits, 0))
 
     def time_value(self, formula: Formula, volatilities: Floats) -> tuple[Floats, Floats]:
         """Each strip's value above intrinsic, and its derivative in the volatility.

@@ -52,7 +52,9 @@ class Design:
         self._ignored = np.zeros(len(self._exercises), bool)
         knots = np.concatenate([[], *(contract.knots for contract in self.contracts)])
         # The terminal numeraire needs every later rate, so there a date costs a step anyway.
-        firm = knots if grid.spot else np.concatenate([knots, self.needs.times])
+        # And the pieces of a few compounded rates are worth theirs, since controls follow steps.
+        inside = grid.spot and timing.are_many(self.needs.times, grid)
+        firm = knots if inside else np.concatenate([knots, self.needs.times])
         edges = task.step_edges(np.r_[self._exercises, knots], firm)
         self.dynamics = Dynamics.of(grid, edges, Layout.of(grid, edges, self.needs))
         self._plain_legs = BondSums.of(self.shelf.plain_legs(), grid)

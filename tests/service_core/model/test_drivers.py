@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import service_core as core
-from service_core.model.drivers.normals import standard_normals
+from service_core.model.drivers.draws import standard_normals
 from tests import oracles
 from tests.builders import every_driver
 
