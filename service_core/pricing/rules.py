@@ -8,8 +8,9 @@ import numpy as np
 
 from service_core.arrays import Floats
 from service_core.execution import Executor, OnProgress, Progress
-from service_core.pricing.overflow import overflow_error
 from service_core.exercise.policy import Innovations, Outcome, Policy
+from service_core.exercise.regression import Moves
+from service_core.pricing.overflow import overflow_error
 from service_core.pricing.paths import Paths, Stage
 from service_core.products.contract import Contract, Flows
 from service_core.variance.innovations import Innovation
@@ -38,11 +39,11 @@ class Hedged:
         return self.policy.value if self.policy else 0.0
 
     def moves(self, increments: Floats, blur: Floats) -> Innovations:
-        nothing = np.empty((0, len(blur)))
+        none = np.empty((0, len(blur)))
 
-        def after(knot: int) -> tuple[Floats, Floats]:
+        def after(knot: int) -> Moves:
             innovation = self.innovations[knot]
-            return (nothing, nothing) if innovation is None else innovation(increments, blur)
+            return (none, none, none, none) if innovation is None else innovation(increments, blur)
 
         return after
 
@@ -55,7 +56,7 @@ class Hedged:
 
 @dataclass(frozen=True, eq=False)
 class Fitting:
-    """`stage` has one run, plain sampling, and the sheets of the contracts alone."""
+    """`stage` has one run, and the sheets of the contracts alone."""
 
     stage: Stage
     contracts: tuple[Hedged, ...]
@@ -80,16 +81,15 @@ def _fit(fitting: Fitting, item: tuple[int, int, int]) -> Policy:
     factors, size = run.dynamics.grid.factors, run.readings[index].size
     affordable = _FIT_FLOATS // (size + steps * factors + 20 * len(hedged.contract.knots))
     count = int(np.clip(min(wanted, affordable), *_FIT_PATHS)) // _BATCH * _BATCH
-    rows, increments, blur = (
-        np.empty((size, count)),
-        np.empty((steps, factors, count)),
-        np.empty(count),
-    )
+    rows, increments = np.empty((size, count)), np.empty((steps, factors, count))
+    blur, weights = np.empty(count), np.ones(count)
     for first in range(0, count, _BATCH):
         some = slice(first, first + _BATCH)
         paths = fitting.stage.draw(np.random.SeedSequence(seed, spawn_key=(_STREAM, first)), _BATCH)
         rows[:, some], blur[some] = paths.rows(0, index, weighted=False), paths.blur
         increments[..., some] = paths.increments(0)[:steps]
+        if paths.last_weights is not None:
+            weights[some] = paths.last_weights
     if not rows.max() < 1e140:
         raise overflow_error(run.dynamics.grid.spot)
-    return Policy.fitting(hedged.contract, rows, hedged.moves(increments, blur))
+    return Policy.fitting(hedged.contract, rows, hedged.moves(increments, blur), weights)

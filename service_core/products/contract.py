@@ -36,7 +36,8 @@ class Flows(NamedTuple):
 
 class Contract(ABC):
     """`rights[k]` is the knot of the k-th right. After knot `j`, the value depends mostly on the
-    rates between the maturities `spans[j]`."""
+    rates from the first to the last of three maturities `spans[j]`. The second ends the front rate.
+    """
 
     sheet: Sheet
     # Proceeds up to this are never worth taking.
@@ -53,7 +54,7 @@ class Contract(ABC):
         )
         self.knots: Floats = np.concatenate([*parts, times[-1:]])
         self.rights = tuple(map(self.knot_at, rights))
-        self.spans = np.zeros((len(self.knots) - 1, 2))
+        self.spans = np.zeros((len(self.knots) - 1, 3))
         self._views: list[list[int]] = []
 
     def knot_at(self, time: float) -> int:
@@ -69,12 +70,13 @@ class Contract(ABC):
         memory = (np.broadcast_to(entry, scale.shape) for entry in flows.memory[knot])
         return scale * flows.alive[knot], np.array([*(row / scale for row in others), *memory])
 
-    def _look(self, writer: SheetWriter, start: float, ends: Iterable[float], *more: int) -> None:
+    def _look(self, writer: SheetWriter, start: float, ends: Iterable[float]) -> None:
         """Give the next knot a view of the curve from `start` to each of the `ends`."""
         knot, maturities = len(self._views), sorted(set(ends))
-        self.spans[knot] = start, maturities[-1]
-        bonds = (writer.bond(float(self.knots[knot]), time) for time in (start, *maturities))
-        self._views.append([*bonds, *more])
+        now = float(self.knots[knot])
+        start = max(start, now)
+        self.spans[knot] = start, maturities[0], maturities[-1]
+        self._views.append([writer.bond(now, time) for time in (start, *maturities)])
 
 
 class Bermudan(Contract):

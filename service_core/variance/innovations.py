@@ -7,6 +7,7 @@ made of them is a true control, and gives a true upper bound, however poorly it 
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,69 +17,110 @@ from service_core.simulation.dynamics import Dynamics
 from service_core.variance.inversion import Series, stop_loss
 from service_core.variance.law import Law
 
-# In deviations of X. It is held between the outer two, since a hedge that went on growing would
-# let one far jump undo all that it gains.
-_HINGES = np.array([-7.0, -2.2, -0.8, 0.0, 0.8, 2.2, 7.0])
+# In deviations. A far strike is used only on a side where jumps reach twice as far.
+_STRIKES, _FAR_STRIKES = (-2.0, -0.8, 0.0, 0.8, 2.0), (-6.5, -3.6, 3.6, 6.5)
+_FRONT_STRIKES = (-1.2, 0.0, 1.2)
+# A variable is held where it gets this rare. Held sooner, it would leave large jumps unhedged,
+# and their value on too few paths for the error bar to be true.
+_HELD_RARITY = 16.0
+
+
+class Hinges(NamedTuple):
+    """A variable is held between `low` and `high`. Each hinge is a call or a put on it, whichever
+    is idle on most paths. `means` has the variable's and then the hinges'; `blur` is a series'."""
+
+    low: float
+    high: float
+    strikes: Floats
+    means: Floats
+    blur: float
+
+    def __call__(self, variable: Floats, blur: Floats) -> Floats:
+        """The held variable and then its hinges, less their means, as [function, path]."""
+        functions = np.empty((len(self.means), len(variable)))
+        held, hinges, strikes = functions[0], functions[1:], self.strikes[:, None]
+        np.clip(variable + self.blur * blur if self.blur else variable, self.low, self.high, held)
+        np.subtract(held, strikes, out=hinges)
+        hinges *= np.where(strikes < 0, -1.0, 1.0)
+        np.maximum(hinges, 0, out=hinges)
+        functions -= self.means[:, None]
+        return functions
 
 
 @dataclass(frozen=True, eq=False)
 class Innovation:
-    """Over `steps`, `X = direction · ΔH` has variance 1 and moves a given span of rates most.
+    """`directions` [variable, step, factor] make sums of variance 1 from the increments of `steps`.
 
-    `others` [other, step, factor] are further such sums, one for each further factor.
+    The first moves a whole span of rates most, and the second its front rate. Each further
+    factor adds one of its own.
     """
 
     steps: slice
-    direction: Floats
-    others: Floats
-    blur: float
-    means: Floats
+    directions: Floats
+    whole: Hinges
+    front: Hinges
 
-    def __call__(self, increments: Floats, blur: Floats) -> tuple[Floats, Floats]:
-        """The linear innovations, X's first, and X's hinges; both as [function, path]."""
-        drawn = increments[self.steps].reshape(self.direction.size, -1)
-        variable = self.direction.ravel() @ drawn
-        if self.blur:
-            variable += self.blur * blur
-        hinges = np.maximum(np.minimum(variable, _HINGES[-1]) - _HINGES[:-1, None], 0)
-        # A put has the same span as a call, and is idle on most paths.
-        hinges[1:3] -= hinges[0] - (_HINGES[1:3, None] - _HINGES[0])
-        hinges -= self.means[:, None]
-        others = self.others.reshape(-1, len(drawn)) @ drawn
-        return np.concatenate([hinges[:1], others]), hinges[1:]
+    def __call__(self, increments: Floats, blur: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The first variable, the further factors', the first's hinges and the second's."""
+        directions = self.directions.reshape(len(self.directions), -1)
+        variables = directions @ increments[self.steps].reshape(directions.shape[1], -1)
+        whole, front = self.whole(variables[0], blur), self.front(variables[1], blur)
+        return whole[:1], variables[2:], whole[1:], front[1:]
 
 
 def innovations(dynamics: Dynamics, edges: Indices, spans: Floats) -> list[Innovation | None]:
-    """One for each stretch between these edges, for the rates between the maturities `spans[j]`."""
-    grid, found = dynamics.grid, []
-    for first, end, (start, stop) in zip(edges[:-1], edges[1:], spans, strict=True):
+    """One for each stretch between these edges, or None where no rate moves.
+
+    `spans[j]` has three maturities: the start of the span, the end of its front rate, and its end.
+    """
+    grid, found = dynamics.grid, list[Innovation | None]()
+    for first, end, (start, *stops) in zip(edges[:-1], edges[1:], spans, strict=True):
         checkpoint()
-        steps, durations = slice(first, end), dynamics.durations[first:end]
-        overlap = np.diff(grid.times.clip(start, stop)) / np.diff(grid.times)
-        moved = np.arange(grid.rows) >= dynamics.layout.lows[steps, None]
-        loadings = grid.loadings[dynamics.layout.spans[steps]] * moved[:, :, None]
-        variances = grid.variances[dynamics.layout.spans[steps]] * durations[:, None]
+        steps = slice(first, end)
+        loadings, variances = moves_over(dynamics, steps)
+        overlaps = np.diff([grid.times.clip(start, stop) for stop in stops]) / np.diff(grid.times)
         # The other rates count a little, for when these do not move at all.
-        direction = ((overlap + 1e-6) * grid.weights) @ loadings
-        shares = (direction**2 * variances).sum(axis=0)
-        if not shares.sum() > 0:
+        front, whole = (((overlap + 1e-6) * grid.weights) @ loadings for overlap in overlaps)
+        shares = (whole**2 * variances).sum(axis=0)
+        if not (shares.sum() > 0 and (front**2 * variances).sum() > 0):
             found.append(None)
             continue
-        direction = (direction / math.sqrt(shares.sum())).round(9)
-        moving = (np.abs(loadings).max(axis=1) * variances).any(axis=0)
-        rest = [f for f in np.flatnonzero(moving) if f != shares.argmax()]
-        others = np.zeros((len(rest), *direction.shape))
-        for other, factor in zip(others, rest, strict=True):
-            other[:, factor] = variances[:, factor].sum() ** -0.5
-        law = Law.of(dynamics.drivers[steps], durations.round(12), direction)
-        found.append(Innovation(steps, direction, others, *_blur_and_means(law)))
+        rest = [f for f in np.flatnonzero(variances.any(axis=0)) if f != shares.argmax()]
+        alone = [np.ones_like(whole) * (np.arange(grid.factors) == factor) for factor in rest]
+        directions = np.array([of_variance_one(d, variances) for d in (whole, front, *alone)])
+        laws = [law_along(dynamics, steps, direction) for direction in directions[:2]]
+        hinges = _hinges(laws[0], _STRIKES, _FAR_STRIKES), _hinges(laws[1], _FRONT_STRIKES, ())
+        found.append(Innovation(steps, directions, *hinges))
     return found
 
 
-@lru_cache(maxsize=256)
-def _blur_and_means(law: Law) -> tuple[float, Floats]:
+def moves_over(dynamics: Dynamics, steps: slice) -> tuple[Floats, Floats]:
+    """The loadings [step, rate, factor] of the rates that are simulated, and the increments'
+    variances [step, factor], which count as 0 for a factor that moves none of them."""
+    grid, spans = dynamics.grid, dynamics.layout.spans[steps]
+    moved = np.arange(grid.rows) >= dynamics.layout.lows[steps, None]
+    loadings = grid.loadings[spans] * moved[:, :, None]
+    variances = grid.variances[spans] * dynamics.durations[steps, None]
+    return loadings, variances * loadings.any(axis=(0, 1))
+
+
+def of_variance_one(direction: Floats, variances: Floats) -> Floats:
+    """Rounded, so that stretches that are alike have equal laws, and share one inversion."""
+    fractions, exponents = np.frexp(direction / math.sqrt((direction**2 * variances).sum()))
+    rounded: Floats = np.ldexp(fractions.round(12), exponents)
+    return rounded
+
+
+def law_along(dynamics: Dynamics, steps: slice, direction: Floats) -> Law:
+    return Law.of(dynamics.drivers[steps], dynamics.durations[steps].round(14), direction)
+
+
+@lru_cache(maxsize=512)
+def _hinges(law: Law, near: tuple[float, ...], far: tuple[float, ...]) -> Hinges:
     series = Series.fitting(law)
-    calls = stop_loss(law, series).at(_HINGES)
-    means = calls[:-1] - calls[-1]
-    means[1:3] -= means[0] - (_HINGES[1:3] - _HINGES[0])
-    return series.blur, means
+    low, high = min(law.lower.reach(_HELD_RARITY), -4.0), max(law.upper.reach(_HELD_RARITY), 4.0)
+    strikes = np.array([*near, *(strike for strike in far if low < 2 * strike < high)])
+    calls = stop_loss(law, series).at(np.r_[low, strikes, high])
+    mean, held_calls = low + calls[0] - calls[-1], calls[1:-1] - calls[-1]
+    means = np.r_[mean, held_calls - (strikes < 0) * (mean - strikes)]
+    return Hinges(low, high, strikes, means, series.blur)

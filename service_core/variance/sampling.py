@@ -77,6 +77,12 @@ class Sampling:
         shares = np.r_[_UNTILTED_SHARE, (1 - _UNTILTED_SHARE) * parts / parts.sum()]
         return cls(tilts.clip(limits[..., :1], limits[..., 1:]), shares, limits, follows_rates)
 
+    def mixed_with(self, dynamics: Dynamics, tilts: Floats, share: float) -> "Sampling":
+        """With further fixed tilts, which have equal parts of a `share` of the paths."""
+        limits, count = _tilt_limits(dynamics), tilts.shape[-1]
+        tilts = np.concatenate([self.tilts, tilts.clip(limits[..., :1], limits[..., 1:])], axis=-1)
+        return Sampling(tilts, np.r_[(1 - share) * self.shares, [share / count] * count], limits)
+
     @property
     def name(self) -> str:
         return "path_tilt" if self.follows_rates else "mixture" if len(self.shares) > 1 else "plain"
