@@ -19,6 +19,7 @@ from service_core.products.structured_flows import StructuredSwap
 from service_core.simulation import timing
 from service_core.simulation.dynamics import Dynamics, Layout, Needs, place
 from service_core.simulation.readings import BondSums
+from service_core.variance.bursts import with_bursts
 from service_core.variance.control import Group, Swaps, Tabulated, grouped
 from service_core.variance.innovations import Innovation, innovations
 from service_core.variance.noise import Source
@@ -173,6 +174,11 @@ class Design:
         strikes = [aim for table in tables for aim in _strike_aims(table)]
         numeraires = self.numeraires or swaps
         return Sampling.into_tails(self.dynamics, swaps, numeraires, strikes, self.follows_rates)
+
+    def with_bursts(self, sampling: Sampling) -> Sampling:
+        if not (self.contracts and self.task.variance_reduction):
+            return sampling
+        return with_bursts(sampling, self.dynamics, max(c.knots[-1] for c in self.contracts))
 
     def innovations(self, contract: Contract) -> list[Innovation | None]:
         edges = np.searchsorted(self.dynamics.edges, contract.knots - TIME_TOLERANCE)

@@ -69,7 +69,7 @@ def make_plan(task: Task) -> Plan:
     if controls is None:
         uses, sources = uses[:, :0], sources[: len(responsive)]
 
-    sampling = design.sampling(tables, ledger.tilted)
+    sampling = design.with_bursts(design.sampling(tables, ledger.tilted))
     source = design.source(sampling)
     lead = Run.of(task.schemes[0], dynamics, design.sheets, source)
     runs = tuple(replace(lead, scheme=scheme) for scheme in task.schemes)
@@ -159,6 +159,7 @@ def _bias(design: Design, prices: Experiment, sampling: Sampling) -> Experiment:
 
 def _fitting(design: Design, hedged: Sequence[Hedged]) -> Fitting:
     dynamics, sheets = design.dynamics, design.sheets[len(design.pages) :]
-    source = design.source(Sampling.plain(dynamics), dates=[s.needs.times for s in sheets])
+    sampling = design.with_bursts(Sampling.plain(dynamics))
+    source = design.source(sampling, dates=[s.needs.times for s in sheets])
     run = Run.of(design.task.schemes[0], dynamics, sheets, source)
     return Fitting(Stage(design.task.engine, source, (run,)), tuple(hedged))
