@@ -13,8 +13,8 @@ from service_core.errors import InputError
 from service_core.execution import checkpoint
 
 _STEPS_A_CALL, _TRIES_A_STEP = 5, 12
-# The search has settled when one step removes less than the first share of the cost, as it
-# predicted, or a whole call less than the second.
+# The search has settled when one step promises less than the first share of the cost, or a
+# whole call removes less than the second.
 _SMALL_STEP_GAIN, _SMALL_CALL_GAIN = 1e-4, 4e-3
 # In natural sizes of any one unknown.
 _LONGEST_STEP = 0.75
@@ -95,7 +95,7 @@ def _step(objective: Objective, guess: Guess) -> tuple[Guess, float]:
         if better is not None:
             gain = cost - better.cost(objective, noise)
             kept = gain / promised
-            settled = gain < _SMALL_STEP_GAIN * cost and kept > 0.25 and damping < 10
+            settled = max(gain, promised) < _SMALL_STEP_GAIN * cost and damping < 10
             damping = max(damping * max(0.2, 1 - (2 * kept - 1) ** 3), 1e-2)
             return replace(better, damping=damping, settled=settled), 1 - gain / cost
         damping, tries = 4 * damping, tries + 1

@@ -35,7 +35,7 @@ class _Waves(NamedTuple):
 
 _SURFACES = (
     _Waves(8, 8, constant=3.0, life=0.5, time=0.3, both=0.3),
-    _Waves(3, 4, constant=0.5, life=0.15, time=0.06, both=0.06),
+    _Waves(3, 4, constant=0.15, life=0.15, time=0.06, both=0.06),
     _Waves(3, 4, constant=0.08, life=0.09, time=0.05, both=0.05),
 )
 AMPLITUDES = sum(waves.in_time * waves.in_life for waves in _SURFACES)
