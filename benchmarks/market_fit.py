@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from app.examples import EXAMPLES
 from benchmarks.market_requests import FILES, STABILITY, Request, lognormal, months
 from benchmarks.work import BP, hardware, print_table
 from levy_libor_client import Client
@@ -29,7 +30,7 @@ def fitted(client: Client, request: Request) -> Any:
 
 
 def repriced(client: Client, request: Request, fit: Any) -> Floats:
-    """Each quote's error in bp. A price with no time value counts as a volatility of zero."""
+    """Each quote's error in bp; NaN where the price shows no volatility beyond its own noise."""
     quotes = [request["quotes"][residual["index"]] for residual in fit["residuals"]]
     products = [
         {k: v for k, v in quote.items() if k not in ("normal_vol", "black_vol", "weight")}
@@ -37,21 +38,28 @@ def repriced(client: Client, request: Request, fit: Any) -> Floats:
     ]
     book = {"market": request["market"], "model": fit["model"], "products": products}
     results = json.loads(client.post("/price/book", book | {"simulation": _OTHER_PATHS}))["results"]
-    vols = np.array([result["prices"]["full"]["normal_vol"] or 0 for result in results])
+    vols = np.array([result["prices"]["full"]["normal_vol"] or np.nan for result in results])
     errors: Floats = (vols - [residual["quoted_normal_vol"] for residual in fit["residuals"]]) / BP
     return errors
 
 
 def rms(errors: Floats) -> float:
-    return float(np.sqrt(np.mean(errors**2)))
+    return float(np.sqrt(np.nanmean(errors**2)))
 
 
 def fit_row(client: Client, name: str, request: Request) -> list[str]:
     fit = fitted(client, request)
     warned = ", ".join(f"`{code}`" for code in Counter(w["code"] for w in fit["warnings"]))
-    figures = fit["rms_normal_vol"] / BP, rms(repriced(client, request, fit))
-    count, seconds = len(fit["residuals"]), fit["run"]["seconds"]
-    return [name, str(count), *(f"{x:.2f}" for x in figures), f"{seconds:.0f}", warned or "none"]
+    errors = repriced(client, request, fit)
+    missing = f" (without {count})" if (count := np.isnan(errors).sum()) else ""
+    return [
+        name,
+        str(len(errors)),
+        f"{fit['rms_normal_vol'] / BP:.2f}",
+        f"{rms(errors):.2f}{missing}",
+        f"{fit['run']['seconds']:.0f}",
+        warned or "none",
+    ]
 
 
 def held_out(client: Client, request: Request) -> Iterator[str]:
@@ -152,6 +160,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         serving(Path(logs)) as server,
         Client(server.url) as client,
     ):
+        # The first request may wait for the kernels to be compiled.
+        fitted(client, json.loads(EXAMPLES["sofr-calibration"].text()))
         if options.stability:
             for name in filter(requests.__contains__, STABILITY):
                 for line in stability(client, name, requests[name]):

@@ -97,20 +97,21 @@ class Approximation:
         """For each swap, the model's standard deviation over that of its quotes."""
         integral, exposures = self._integral(model.shift), self._exposures
         rates = np.zeros(len(exposures.swaps))
-        for factor in range(len(model.drivers)):
-            for _, driver, terms, move, _ in self._terms(model, integral, factor, self._blocks):
-                rates[terms] += driver.variance * move[:, 0] ** 2
+        for factor, drivers in enumerate(model.drivers):
+            pieces = self._regimes.pieces[factor][exposures.regimes]
+            moves = integral.moves @ model.loadings[:, :, factor].ravel()
+            rates += np.array([driver.variance for driver in drivers])[pieces] * moves**2
         variances = np.bincount(exposures.swaps, rates * exposures.durations)
         return np.asarray(np.sqrt(variances) / integral.deviations)
 
     def _terms(
         self, model: Coefficients, integral: _Integral, factor: int, blocks: list[tuple[int, int]]
-    ) -> Iterator[tuple[int, Driver, Indices, Floats, Floats]]:
+    ) -> Iterator[tuple[Driver, Indices, Floats, Floats]]:
         """The terms of each block that share a driver, with their ν and θ as columns."""
         volatilities = model.loadings[:, :, factor].ravel()
         moves, tilts = integral.moves @ volatilities, integral.tilts @ volatilities
         pieces = self._regimes.pieces[factor][self._exposures.regimes]
-        for block, (first, end) in enumerate(blocks):
+        for first, end in blocks:
             checkpoint()
             inside = np.arange(self._first_terms[first], self._first_terms[end])
             for piece in np.unique(pieces[inside]):
@@ -118,13 +119,13 @@ class Approximation:
                 low, high = _MOST_OF_DOMAIN * np.array(driver.domain)
                 move = np.clip(moves[terms, None], low, high)
                 room = low - np.minimum(move, 0), high - np.maximum(move, 0)
-                yield block, driver, terms, move, np.clip(tilts[terms, None], *room)
+                yield driver, terms, move, np.clip(tilts[terms, None], *room)
 
     def _transforms(self, model: Coefficients, integral: _Integral) -> Complexes:
         exposures = self._exposures
         exponents = np.zeros(integral.points.shape, complex)
         for factor in range(len(model.drivers)):
-            for _, driver, terms, move, tilt in self._terms(model, integral, factor, self._blocks):
+            for driver, terms, move, tilt in self._terms(model, integral, factor, self._blocks):
                 swaps = exposures.swaps[terms]
                 growth = _growth(driver, integral.points[swaps], move, tilt)
                 growth *= exposures.durations[terms, None]
@@ -141,9 +142,7 @@ class Approximation:
         for first, end in self._blocks:
             offset = first_terms[first]
             changes = np.zeros((first_terms[end] - offset, 2 + size, len(NODES)), complex)
-            for _, driver, terms, move, tilt in self._terms(
-                model, integral, factor, [(first, end)]
-            ):
+            for driver, terms, move, tilt in self._terms(model, integral, factor, [(first, end)]):
                 points = integral.points[self._exposures.swaps[terms]]
                 for argument, change in enumerate(_growth_slopes(driver, points, move, tilt)):
                     changes[terms - offset, argument] = change

@@ -20,9 +20,9 @@ from service_core.model.libor import Factor
 from service_core.model.volatility import PiecewiseVolatility
 
 _VOLATILITY_BREAKS = (1 / 12, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30, 40)
-_DRIVER_BREAKS = (0.25, 0.5, 1, 2, 5)
+_DRIVER_BREAKS = (1 / 12, 0.25, 0.5, 1, 2, 5)
 # In each regime, the length of the usual driver's exponential tails, in yearly deviations.
-_USUAL_TAILS = (0.12, 0.25, 0.4, 0.65, 1.15, 1.8)
+_USUAL_TAILS = (0.06, 0.14, 0.25, 0.4, 0.65, 1.15, 1.8)
 # Years. A break this near a fixing moves onto it, which saves the simulation a step.
 _NEAR = 0.03
 # How far a driver's coordinates may ordinarily be from the usual ones, in the first regime, and

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from service_core.arrays import Floats
-from service_core.calibration.quote_set import SMALLEST_TIME_VALUE, QuoteSet, named
+from service_core.calibration.quote_set import QuoteSet
 from service_core.errors import Notice
 
 # A volatility this many times above or below the median is probably in another unit.
@@ -19,7 +19,6 @@ _ROUNDING = 0.5e-4
 
 def quote_notices(quotes: QuoteSet) -> Iterator[Notice]:
     yield from _mis_scaled(quotes)
-    yield from _too_far(quotes)
     # Values are compared for one option on each period, so a straddle counts as half.
     sides = np.array([len({option.sign for option in trade.options}) for trade in quotes.trades])
     strips, holdings = quotes.strips, quotes.targets.holdings
@@ -54,19 +53,6 @@ def _mis_scaled(quotes: QuoteSet) -> Iterator[Notice]:
             f"{quotes.name(index)}, {quote.unit} {quote.value:g}, is a normal volatility of "
             f"{vols[index] * 1e4:.3g} bp, and the median is {median * 1e4:.3g} bp; check its unit.",
             ("quotes", quotes.indices[index]),
-        )
-
-
-def _too_far(quotes: QuoteSet) -> Iterator[Notice]:
-    least = SMALLEST_TIME_VALUE * quotes.strips.total(quotes.strips.annuities)
-    far = np.flatnonzero((quotes.time_values < least) & (quotes.weights > 0))
-    if indices := [quotes.indices[position] for position in far]:
-        yield Notice(
-            "quote_too_far",
-            f"The time value of {named(indices)} is under {SMALLEST_TIME_VALUE:g} of the annuity. "
-            "The fit cannot aim at so small a price, and the error there may be large; give such "
-            "strikes a weight of 0.",
-            ("quotes", indices[0]),
         )
 
 

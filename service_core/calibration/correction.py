@@ -8,6 +8,7 @@ from service_core.calibration.objective import Objective
 from service_core.calibration.quote_set import QuoteSet
 from service_core.calibration.search import refitted
 from service_core.calibration.trial import Trial
+from service_core.errors import InputError
 from service_core.execution import Executor, OnProgress, ignore_progress, part_of
 from service_core.pricing.settings import Simulation
 
@@ -29,7 +30,13 @@ class Corrector:
         objective, trials = self.objective, list[tuple[Trial, Guess]]()
         for index in range(rounds):
             listener = part_of(on_progress, "", 1 - 0.5**index, 1 - 0.5 ** (index + 1))
-            trial, guess = self._priced(guess, self.simulation, listener)
+            try:
+                trial, guess = self._priced(guess, self.simulation, listener)
+            except InputError:
+                # A refit that cannot be simulated must not cost the caller the fit before it.
+                if not trials:
+                    raise
+                break
             miss = guess.miss(objective)
             noise = guess.noise.at(miss)
             cost = guess.cost(objective, noise)

@@ -72,7 +72,7 @@ class Problem:
             if shift is not None and (usable or held is not None)
             else self.setting.usual_shift
         )
-        self.notices = [*self.quotes.left_out]
+        self.notices = [*self.quotes.notices]
         if outline.factors:
             self.notices += _unusable(outline, self.measure)
 
@@ -120,6 +120,10 @@ class Problem:
             other = repaired(objective, setting, ordinary_factors(setting, factors), shift)
             if not np.allclose(other.unknowns.start, starts[0].unknowns.start):
                 starts.append(other)
+                try:
+                    objective.model_at(starts[0], starts[0].unknowns.start)
+                except InputError:
+                    return [other]
         return starts
 
 

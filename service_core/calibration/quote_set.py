@@ -45,23 +45,23 @@ class Targets:
 class QuoteSet:
     """The quotes that can be fitted with rates above `floor`. Time values are for a notional of 1.
 
-    `indices` are their places among those given, and `left_out` tells of the rest.
+    `indices` are their places among those given, and `notices` tell of the rest.
     """
 
     def __init__(self, quotes: Sequence[Quote], today: TermStructure, floor: float) -> None:
         self.today = today
         book = Book.of([quote.product for quote in quotes], today, "quotes")
         trades = [_european(trade, index) for index, trade in enumerate(book.trades)]
-        self.indices, self.left_out = _usable(quotes, trades, floor)
+        self.indices, self.notices = _usable(quotes, trades, floor)
         self.quotes = tuple(quotes[index] for index in self.indices)
         self.products = [quote.product for quote in self.quotes]
         self.trades = [trades[index] for index in self.indices]
-        if self.left_out:
+        if self.notices:
             book = Book.of_trades(self.trades)
         self.strips = strips = book.strips(today, [quote.shift for quote in self.quotes])
         self.units = np.array([quote.unit for quote in self.quotes])
         self.notionals = np.array([quote.product.size for quote in self.quotes])
-        self.weights = np.array([quote.weight for quote in self.quotes])
+        self.weights = np.array([quote.weight for quote in self.quotes], float)
         self.values = np.array([quote.value for quote in self.quotes])
         starts = np.array([trade.options[0].swap.floating[0].start for trade in self.trades])
         deferred = np.where(self.units == "forward_premium", today.discounts_at(starts), 1.0)
@@ -75,6 +75,7 @@ class QuoteSet:
         implied = strips.implied("normal", self.time_values)
         self.normal_vols = np.where(self.units == "normal_vol", self.values, implied)
         self._check()
+        self.notices += self._set_aside_the_worthless()
         self.swaps, self.targets = self._targets()
 
     @cached_property
@@ -121,6 +122,20 @@ class QuoteSet:
                 errors / strips.time_value("black", black)[1],
                 errors * np.abs(self._cash),
             )
+
+    def _set_aside_the_worthless(self) -> list[Notice]:
+        least = SMALLEST_TIME_VALUE * self.strips.total(self.strips.annuities)
+        far = (self.time_values < least) & (self.weights > 0)
+        if not far.any() or not self.weights[~far].any():
+            return []
+        self.weights[far] = 0
+        indices = [self.indices[position] for position in np.flatnonzero(far)]
+        message = (
+            f"The time value of {_named(indices)} is under {SMALLEST_TIME_VALUE:g} of the annuity, "
+            "which no fit can aim at. So the weight there is 0: repriced, but neither fitted nor "
+            "counted in the errors. Check the unit, or use strikes nearer the forward."
+        )
+        return [Notice("quote_too_far", message, ("quotes", indices[0]))]
 
     def _by_unit(self, normal: Floats, black: Floats, premium: Floats) -> Floats:
         return np.select([self.units == unit for unit in UNITS[:2]], [normal, black], premium)
@@ -218,11 +233,11 @@ def _usable(
     return kept, notices
 
 
-def named(indices: Sequence[int]) -> str:
+def _named(indices: Sequence[int]) -> str:
     names = ", ".join(f"quotes[{index}]" for index in indices[:_MOST_NAMED])
     return names + (f" and {len(indices) - _MOST_NAMED} more" if indices[_MOST_NAMED:] else "")
 
 
 def _left_out(indices: list[int], why: str, field: str) -> Notice:
-    message = f"Left out of the fit and its residuals: {named(indices)}, since {why}"
+    message = f"Left out of the fit and its residuals: {_named(indices)}, since {why}"
     return Notice("quote_left_out", message, ("quotes", indices[0], field))

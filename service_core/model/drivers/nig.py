@@ -90,5 +90,8 @@ class NIG(Driver):
         delta = deviation**2 * math.sqrt(down * up) ** 3 / alpha**2
         return NIG(alpha=alpha, beta=(down - up) / 2, delta=delta)
 
+    def ordinary(self) -> "NIG":
+        return NIG(alpha=1.5, delta=1.5)
+
     def remedy(self) -> str:
         return "raise alpha (and delta with it, to keep the variance)"

@@ -74,5 +74,8 @@ class VarianceGamma(Driver):
     def at_coordinates(self, values: list[float]) -> "VarianceGamma":
         return VarianceGamma(sigma=math.exp(values[0]), nu=math.exp(values[1]), theta=values[2])
 
+    def ordinary(self) -> "VarianceGamma":
+        return VarianceGamma(sigma=1.0, nu=0.4, theta=0.0)
+
     def remedy(self) -> str:
         return "lower nu"

@@ -161,6 +161,13 @@ def test_a_fit_that_ends_against_the_moment_bound_says_so():
     assert "jumps" not in message
 
 
+def test_a_quote_that_is_worth_nothing_is_named_and_does_not_spoil_the_fit():
+    quotes = [cap(2.0, 0.04, 0.008), cap(2.0, 0.3, 0.008)]
+    fit = core.calibrate(flat_model(4, core.Brownian()), quotes, full_only(paths=2048))
+    assert [w.loc for w in fit.warnings if w.code == "quote_too_far"] == [("quotes", 1)]
+    assert (len(fit.residuals), fit.rms_error < 0.01 * BP) == (2, True)
+
+
 def test_huge_jumps_get_a_warning():
     driver = core.Merton(sigma=0.8, intensity=0.002, jump_mean=-12, jump_std=0.5)
     quotes = [cap(2.0, 0.04, 0.008)]
