@@ -67,7 +67,7 @@ def print_calibration(reply: CalibrationReply) -> None:
         figures = (residual.quoted, residual.fitted, miss, residual.std_error)
         rows.append(
             [
-                _label(residual.id, index),
+                _label(residual.id, index if residual.index is None else residual.index),
                 *(f"{time:.3f}" for time in (residual.expiry, residual.maturity)),
                 _scaled(residual.strike, 100, 4),
                 unit,
