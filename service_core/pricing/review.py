@@ -9,6 +9,7 @@ from service_core.pricing.ledger import ContractRows
 from service_core.pricing.plan import Plan
 from service_core.pricing.table import SIGNIFICANT, Table
 from service_core.pricing.trust import USE_SPOT
+from service_core.products.resolved import Choice
 from service_core.simulation.timing import FEWEST_STEPS_TO_AN_EXPIRY
 
 # Errors below 0.0001 bp are not worth a warning.
@@ -161,7 +162,9 @@ class ProductReview:
         if not rows.taken:
             return
         gap, error = self.values[rows.gap][0], self.errors[rows.gap][0]
-        scale = max(abs(self.values[row][0]) for row in (rows.value, *rows.alone))
+        # A swap's own value says nothing of its rights', which their best European stands for.
+        is_option = isinstance(self.table.accounts.book.trades[rows.product], Choice)
+        scale = max(self.values[row][0] for row in ((rows.value,) if is_option else rows.alone))
         if gap - 2 * error > max(_WIDE_GAP[0] * scale, _WIDE_GAP[1]):
             remedy = "use more paths, on which the rule and its hedge are fitted too"
             yield (
