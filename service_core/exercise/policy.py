@@ -24,7 +24,7 @@ Innovations = Callable[[int], Moves]
 
 class Outcome(NamedTuple):
     """`choices` is the right that each path takes, or their count if none. `hedge` is M there, and
-    `upper` the largest U - M. `alone` [right, path] values each right as the only one, if fitted."""
+    `upper` the largest U - M. `alone` [right, path] values each right on its own, if fitted."""
 
     choices: Indices
     hedge: Floats

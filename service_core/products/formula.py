@@ -115,7 +115,7 @@ def _check_states(state: Mapping[str, tuple[float, str]]) -> None:
         if len(name) > 40 or not re.fullmatch(_NAME, name) or name in taken:
             raise InputError(
                 f"{name[:50]!a} cannot name a state; use up to 40 letters, digits and underscores, "
-                f"starting with a letter, and none of {', '.join(taken)}.",
+                f"not starting with a digit, and none of {', '.join(taken)}.",
                 ("state",),
                 "invalid_formula",
             )

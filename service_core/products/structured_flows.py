@@ -15,10 +15,19 @@ from service_core.products.sheet import SheetWriter
 from service_core.products.tape import plain
 
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
-    **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
-    **{"min": np.minimum, "max": np.maximum},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "min": np.minimum,
+    "max": np.maximum,
 }
+# Beyond this the sums of squares would overflow, and the model would get the blame.
+_LARGEST_VALUE = 1e100
 
 
 class StructuredSwap(Contract):
@@ -76,7 +85,7 @@ class StructuredSwap(Contract):
 
 
 class _Run:
-    """The formulas of one period. A path that has stopped can no longer be in error."""
+    """The formulas of one period. A path that has stopped can no longer divide by zero."""
 
     def __init__(self, names: Mapping[str, Any], alive: Any, place: tuple[Location, int]) -> None:
         self._names, self._alive, self._place = names, alive, place
@@ -84,10 +93,9 @@ class _Run:
     def of(self, formula: Node, *field: str) -> Any:
         self._field = field
         value = self._value(formula)
-        if not np.isfinite(plain(value)).all():
-            raise self._error("The formula overflows", "bound it with min and max")
-        # Nor must it go on growing.
-        return value if isinstance(self._alive, float) else value * self._alive
+        self._check_size(value, formula)
+        # A stopped path's state must not go on growing.
+        return value if isinstance(self._alive, float) and self._alive else value * self._alive
 
     def _value(self, node: Node) -> Any:
         if node.kind == "number":
@@ -102,8 +110,17 @@ class _Run:
                     "keep the divisor away from it, such as with max(divisor, 0.0001)",
                 )
             parts[1] = parts[1] + 1.0 * zero
-        value = reduce(_OPERATIONS[node.kind], parts)
-        return 1.0 * value if node.kind in COMPARISONS else value
+        if node.kind not in COMPARISONS:
+            return reduce(_OPERATIONS[node.kind], parts)
+        # A comparison would hide an overflow, by calling it false.
+        for part, source in zip(parts, node.parts, strict=True):
+            self._check_size(part, source)
+        return 1.0 * _OPERATIONS[node.kind](*parts)
+
+    def _check_size(self, value: Any, node: Node) -> None:
+        if not np.abs(plain(value)).max() < _LARGEST_VALUE:
+            what = f"At character {node.column}, the formula overflows"
+            raise self._error(what, "bound it with min and max")
 
     def _error(self, what: str, remedy: str) -> InputError:
         loc, period = self._place

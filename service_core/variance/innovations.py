@@ -13,6 +13,7 @@ import numpy as np
 
 from service_core.arrays import Floats, Indices
 from service_core.execution import checkpoint
+from service_core.model.grid import RateGrid
 from service_core.simulation.dynamics import Dynamics
 from service_core.variance.inversion import Series, stop_loss
 from service_core.variance.law import Law
@@ -52,20 +53,21 @@ class Innovation:
     """`directions` [variable, step, factor] make sums of variance 1 from the increments of `steps`.
 
     The first moves a whole span of rates most, and the second its front rate. Each further
-    factor adds one of its own.
+    factor adds one of its own. Where the front rate `compounds`, it feels the early steps most.
     """
 
     steps: slice
     directions: Floats
     whole: Hinges
     front: Hinges
+    compounds: bool
 
     def __call__(self, increments: Floats, blur: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The first variable, the further factors', the first's hinges and the second's."""
         directions = self.directions.reshape(len(self.directions), -1)
         variables = directions @ increments[self.steps].reshape(directions.shape[1], -1)
         whole, front = self.whole(variables[0], blur), self.front(variables[1], blur)
-        return whole[:1], variables[2:], whole[1:], front[1:]
+        return whole[:1], variables[2:], whole[1:], front if self.compounds else front[1:]
 
 
 def innovations(dynamics: Dynamics, edges: Indices, spans: Floats) -> list[Innovation | None]:
@@ -78,9 +80,9 @@ def innovations(dynamics: Dynamics, edges: Indices, spans: Floats) -> list[Innov
         checkpoint()
         steps = slice(first, end)
         loadings, variances = moves_over(dynamics, steps)
-        overlaps = np.diff([grid.times.clip(start, stop) for stop in stops]) / np.diff(grid.times)
-        # The other rates count a little, for when these do not move at all.
-        front, whole = (((overlap + 1e-6) * grid.weights) @ loadings for overlap in overlaps)
+        # What has compounded by a step no longer moves.
+        starts = np.maximum(start, dynamics.edges[steps] + dynamics.durations[steps] / 2)
+        front, whole = (_loadings_of_span(grid, loadings, starts, stop) for stop in stops)
         shares = (whole**2 * variances).sum(axis=0)
         if not (shares.sum() > 0 and (front**2 * variances).sum() > 0):
             found.append(None)
@@ -90,8 +92,15 @@ def innovations(dynamics: Dynamics, edges: Indices, spans: Floats) -> list[Innov
         directions = np.array([of_variance_one(d, variances) for d in (whole, front, *alone)])
         laws = [law_along(dynamics, steps, direction) for direction in directions[:2]]
         hinges = _hinges(laws[0], _STRIKES, _FAR_STRIKES), _hinges(laws[1], _FRONT_STRIKES, ())
-        found.append(Innovation(steps, directions, *hinges))
+        found.append(Innovation(steps, directions, *hinges, compounds=bool(starts[-1] > start)))
     return found
+
+
+def _loadings_of_span(grid: RateGrid, loadings: Floats, starts: Floats, stop: float) -> Floats:
+    overlaps = np.diff(grid.times.clip(starts[:, None], stop)) / np.diff(grid.times)
+    # The other rates count a little, for when these do not move at all.
+    summed: Floats = np.einsum("sr,srf->sf", (overlaps + 1e-6) * grid.weights, loadings)
+    return summed
 
 
 def moves_over(dynamics: Dynamics, steps: slice) -> tuple[Floats, Floats]:
