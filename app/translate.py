@@ -13,8 +13,6 @@ from app.translate_curves import curves_of
 from service_core.errors import Notice, within
 from service_core.execution import checkpoint
 from service_core.market.bootstrap import curve_notices
-from service_core.market.term_structure import TermStructure
-from service_core.products.fixings import fixing_notices
 from service_core.products.product import Product
 
 
@@ -23,7 +21,6 @@ class Translation:
 
     def __init__(self, request: ModelRequest, limits: Limits) -> None:
         self._request = request
-        self._products: list[Product] = []
         self._notices: list[Notice] = []
         given = request.market
         with within("market"):
@@ -52,7 +49,6 @@ class Translation:
             checkpoint()
             with within(name, index):
                 translated.append(schema.to_core())
-        self._products += translated
         self._notices += _signed_strikes(schemas, name)
         return translated
 
@@ -60,8 +56,6 @@ class Translation:
         """About the request, and the products that `book` has read."""
         yield from curve_notices(self.market, self.tenor)
         yield from self._notices
-        if self.market.fixings:
-            yield from fixing_notices(self._products, TermStructure.read(self.market, self.tenor))
 
     def _tenor(self, tenor: list[float] | Schedule) -> core.Tenor:
         if isinstance(tenor, Schedule):

@@ -57,7 +57,7 @@ class Adjoint(GreekSampler):
         )
         super().__init__(exposure, exposure.stage, floats)
 
-    def samples(self, paths: Paths) -> Iterator[Floats]:
+    def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:
         exposure, run, history = self.exposure, self.stage.runs[0], paths.history(0)
         for target in range(exposure.count):
             slopes = Slopes(

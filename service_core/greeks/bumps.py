@@ -65,8 +65,9 @@ class Bumps(GreekSampler):
             quotients.append(Quotient(index, 0, up, down, 1 / (size * (1 + wide))))
         return cls(exposure, grids, quotients)
 
-    def samples(self, paths: Paths) -> Iterator[Floats]:
-        exposure, quotients = self.exposure, self._quotients
+    def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:
+        exposure = self.exposure
+        quotients = self._quotients if side is None else [self._quotients[side]]
         samples, runs = np.zeros((*self.known.shape, paths.count)), range(len(self.stage.runs))
         bases = {q.base for q in quotients}
         for sheet, page in enumerate(exposure.pages):

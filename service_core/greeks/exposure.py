@@ -140,6 +140,7 @@ class Exposure:
         widths = np.zeros(len(sides))
         if gates and (featured != 0).sum() >= weights.nnz:
             widths[gates[0].options] = gates[0].widths
+        gates = [replace(own, widths=widths[own.options]) for own in gates]
         pages, sheets = [], []
         for page, sheet in zip(design.pages, design.sheets, strict=False):
             some = slice(*shelf.starts[[page.first, page.first + len(page.legs)]])
@@ -196,9 +197,10 @@ class Exposure:
         )
         return replace(self.stage, runs=(lead, *runs))
 
-    def features(self, paths: Paths) -> list[Floats]:
-        """Each target's, as [feature, path], with a mean of zero."""
-        by_option, moves = [gates(paths) for gates in self.gates], np.empty((0, paths.count))
+    def features(self, paths: Paths, side: int | None = None) -> list[Floats]:
+        """Each target's, as [feature, path], with a mean of zero; of one `side`'s gates alone."""
+        by_option = [gates(paths) * (side in (None, n)) for n, gates in enumerate(self.gates)]
+        moves = np.empty((0, paths.count))
         if self.general.any():
             moves = self._stretches @ paths.increments(0).reshape(-1, paths.count)
             moves = np.vstack([moves, moves**2 - 1]) * (

@@ -14,7 +14,9 @@ from service_core.model.grid import RateGrid
 from service_core.pricing.task import Task
 
 # The shift, as a share of a rate's deviation at the first date, and its range in basis points.
-_SHIFT, _SHIFTS = 0.1, (0.05, 25.0)
+_SHIFT, _SHIFTS = 0.05, (0.05, 25.0)
+# Contracts have more noise, beside which the bias of a wider shift is nothing.
+_SHIFT_WITH_CONTRACTS = 0.15
 
 
 def gamma_sampler(task: Task, targets: Targets, wide: bool) -> Bumps:
@@ -45,5 +47,6 @@ def _shift(task: Task) -> float:
     shares: Floats = np.diff(grid.times.clip(starts[first], ends[first])) / np.diff(grid.times)
     weights = shares * grid.weights
     deviation = weights @ grid.deviations(times[first]) / max(weights @ moves, 1e-300)
+    share = _SHIFT_WITH_CONTRACTS if task.ledger.contracts else _SHIFT
     # A rate must stay above minus the model's shift, on both sides of each side.
-    return min(float(np.clip(_SHIFT * deviation, *_SHIFTS)), 0.2 / max(float(moves.max()), 1e-300))
+    return min(float(np.clip(share * deviation, *_SHIFTS)), 0.2 / max(float(moves.max()), 1e-300))

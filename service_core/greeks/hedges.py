@@ -1,13 +1,15 @@
 """Writes a model vega as a sum of the vegas of options that can be traded.
 
-The volatilities are cut into *elements*: one rate and factor, between two of the hedges' expiries.
-A trade's vega in them is projected, by least squares, on the hedges' own.
+A trade's vega is projected, by least squares, on the hedges' own. It is measured in *elements*:
+each rate and factor at all times, and with a smaller weight between each two of the hedges'
+expiries. The second kind tells apart hedges that cover the same rates at different times.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from service_core.arrays import Floats
 from service_core.errors import InputError
@@ -16,7 +18,8 @@ from service_core.pricing.pricer import Pricer
 from service_core.pricing.results import Hedge, Report
 from service_core.products.resolved import Strip
 
-MOST_UNEXPLAINED = 0.35
+MOST_UNEXPLAINED = 0.25
+_WEIGHT_OF_TIME = 0.35
 _MOST_BLOCKS, _MOST_ELEMENTS = 12, 3000
 # Mixes of hedges whose vega is below this share of one hedge's are noise, and are left unused.
 _SMALLEST_MIX = 2e-3
@@ -32,17 +35,13 @@ def block_ends(hedges: Pricer) -> Floats:
     return expiries[picks.astype(np.intp)[::-1]]
 
 
-def element_scales(model: LiborModel, ends: Floats) -> Floats:
-    """Makes an element's vega that for one unit of the driver's variance, as [block × factor × rate].
-
-    Otherwise the fit would favour long blocks, and depend on how a factor's scale is split.
-    """
-    edges = np.r_[0.0, ends, np.inf]
-    lives = np.minimum(model.tenor.times[1:], edges[1:, None]) - edges[:-1, None]
+def element_moves(model: LiborModel, ends: Floats) -> sparse.csr_array:
+    """As [element, block × factor × rate]. They do not depend on how a factor's scale is split."""
     variances = np.array([max(d.variance for d in f.regimes.drivers) for f in model.factors])
-    sizes = lives.clip(0)[:, None] * variances[:, None]
-    scales: Floats = np.where(sizes > 1e-12, sizes, np.inf).ravel() ** -0.5
-    return scales
+    scales = np.repeat(np.where(variances > 0, variances, np.inf) ** -0.5, model.tenor.rates)
+    blocks = len(ends) + 1
+    by_time = np.vstack([np.ones(blocks), _WEIGHT_OF_TIME * np.eye(blocks)][: 1 + (blocks > 1)])
+    return sparse.csr_array(sparse.kron(sparse.csr_array(by_time), sparse.diags_array(scales)))
 
 
 def quote_vegas(hedges: Pricer, report: Report) -> Floats:

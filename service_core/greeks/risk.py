@@ -103,9 +103,7 @@ class Risk:
         if self._hedges is not None:
             if all(question.method == "adjoint" for question in questions):
                 ends = hedging.block_ends(self._hedges)
-            elements = sparse.csr_array(
-                sparse.diags_array(hedging.element_scales(pricer.model, ends))
-            )
+            elements = hedging.element_moves(pricer.model, ends)
             projection = self._project(priced, self._hedges, elements, ends, executor)
         directions = []
         if self._curve_moves is not None:

@@ -34,22 +34,28 @@ class GreekSampler(ABC):
         self._tile = 1 << max(min(tile, _MOST_FLOATS // floats_a_path), 16).bit_length() - 1
 
     @abstractmethod
-    def samples(self, paths: Paths) -> Iterator[Floats]:
-        """Each target's Greeks on these paths, as [Greek, path]."""
+    def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:
+        """Each target's Greeks on these paths, as [Greek, path]; or the part of one shifted model."""
 
     def fit(self, seed: int, batch_size: int) -> None:
-        if not self.exposure.has_features:
+        """Each shifted model's part is fitted on its own features. Together, nearly equal gates
+        could mimic the softening itself, whose bias would then stay."""
+        exposure, size = self.exposure, min(batch_size, _PILOT_PATHS)
+        if not exposure.has_features:
             return
-        fits, size = [Fit() for _ in range(self.exposure.count)], min(batch_size, _PILOT_PATHS)
+        sides = [None] if len(exposure.gates) < 2 else list(range(len(exposure.gates)))
+        fits = [[Fit() for _ in range(exposure.count)] for _ in sides]
         for start in range(0, _PILOT_PATHS, size):
-            for paths in self._tiles(
-                np.random.SeedSequence(seed, spawn_key=(_PILOT_STREAM, start)), size
-            ):
-                for fit, *pair in zip(
-                    fits, self.exposure.features(paths), self.samples(paths), strict=True
-                ):
-                    fit.add(*map(np.nan_to_num, pair))
-        self._coefficients = [fit.coefficients() for fit in fits]
+            batch = np.random.SeedSequence(seed, spawn_key=(_PILOT_STREAM, start))
+            for paths in self._tiles(batch, size):
+                for side, own in zip(sides, fits, strict=True):
+                    features, samples = exposure.features(paths, side), self.samples(paths, side)
+                    for fit, *pair in zip(own, features, samples, strict=True):
+                        fit.add(*map(np.nan_to_num, pair))
+        self._coefficients = [
+            np.sum([fit.coefficients() for fit in by_side], axis=0)
+            for by_side in zip(*fits, strict=True)
+        ]
 
     @np.errstate(all="ignore")
     def simulate(self, seed: np.random.SeedSequence, count: int) -> Sums:

@@ -37,7 +37,8 @@ class Drift:
 
     `diffusions` is [rate, Brownian part] and `moves` is [rate, jump], over all factors. The
     `_factors` say whose each column is, and the `_slopes` are the derivatives in that factor's λ.
-    `today` is the exact drift at today's rates, which `constant` makes the rule reproduce.
+    `today` is the drift at today's rates. `constant` is `-κ(λ)`; under the terminal measure, whose
+    far tails are the harder to integrate, it also makes the rule exact at today's rates.
     """
 
     spot: bool
@@ -228,12 +229,14 @@ def _factor_drift(
             nodes=(count,),
         )
         gaps = exact - bare.at(weights)
-        error = float((np.abs(gaps - gaps[:, :1]) * worth).max(initial=0))
-        candidates.append((np.inf if np.isnan(error) else error, bare, gaps[:, 0]))
+        constant = -driver.cumulant(column) if spot else gaps[:, :1]
+        error = float((np.abs(gaps - constant) * worth).max(initial=0))
+        candidates.append((np.inf if np.isnan(error) else error, bare, constant[:, 0]))
         if error <= TARGET_ERROR:
             break
     error, bare, constant = min(candidates, key=lambda candidate: candidate[0])
-    return replace(bare, constant=constant, error=error)
+    today = constant + bare.at(weights[:, :1])[:, 0] if spot else bare.today
+    return replace(bare, constant=constant, today=today, error=error)
 
 
 def _refusal(driver: Driver, volatilities: Floats, best: Drift, factor: int) -> InputError:

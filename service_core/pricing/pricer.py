@@ -23,6 +23,7 @@ from service_core.pricing.settings import Simulation
 from service_core.pricing.table import Table
 from service_core.pricing.task import Task, Workload
 from service_core.products.book import Book
+from service_core.products.fixings import fixing_notices
 from service_core.products.product import Product
 from service_core.products.resolved import Coupons
 
@@ -84,6 +85,7 @@ class Pricer:
         diagnostics = self._diagnostics(plan, misses)
         watched = self._watched(self._asked, diverged)[:, :count]
         warnings = [
+            *fixing_notices(self.products, self.model.term_structure),
             *plausibility.model_notices(self.model),
             *trust.run_notices(plan, simulation, misses[self.task.schemes[0]]),
             *trust.target_notice(simulation, float(table.std_errors[:, :count][watched].max())),

@@ -76,7 +76,8 @@ class Contract(ABC):
         now = float(self.knots[knot])
         start = max(start, now)
         self.spans[knot] = start, maturities[0], maturities[-1]
-        self._views.append([writer.bond(now, time) for time in (start, *maturities)])
+        # In today's money, so that a rule still means the same rates on a shifted curve.
+        self._views.append([writer.payment(now, time) for time in (start, *maturities)])
 
 
 class Bermudan(Contract):

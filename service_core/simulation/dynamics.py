@@ -62,7 +62,7 @@ class Layout(NamedTuple):
         from_here = np.minimum.accumulate(lowest[::-1])[::-1]
         if grid.spot:
             anchors, lows = running + 1, running + (from_here > running)
-            highs = np.maximum.accumulate(np.maximum(highest, anchors)[::-1])[::-1]
+            highs = np.maximum.accumulate(np.maximum(highest, anchors)[::-1])[::-1].copy()
             fixes = np.where(np.diff(running, append=running[-1:]) > 0, anchors, -1)
         else:
             anchors = lows = np.maximum(from_here, running)

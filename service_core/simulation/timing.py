@@ -9,7 +9,8 @@ from service_core.model.grid import RateGrid
 FEWEST_STEPS_TO_AN_EXPIRY = 4
 # Beyond twice the model's own spans and this many, dates no longer get a step each.
 _FEW_DATES = 24
-_THINNING = FEWEST_STEPS_TO_AN_EXPIRY / (FEWEST_STEPS_TO_AN_EXPIRY - 1)
+# Early steps then grow by this ratio. A date's control is at the end of its step, so it must be near.
+_THINNING = 1.15
 
 
 def distinct(times: Floats, known: Floats) -> Floats:

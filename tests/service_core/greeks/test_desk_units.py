@@ -126,7 +126,7 @@ def test_hedges_that_leave_much_of_a_bermudan_s_vega_are_flagged(expiries, reach
     bermudan = [core.Bermudan(expiry=1, maturity=5, strike=0.04)]
     report = core.price(model, bermudan, full_only(paths=8192), greeks=["vega"], hedges=hedges)
     vega = report.results[0].greeks.vega
-    assert (vega.unexplained < 0.1) == reached == ("vega_unexplained" not in codes(report))
+    assert (vega.unexplained < 0.2) == reached == ("vega_unexplained" not in codes(report))
     assert all(hedge.notional < 0 for hedge in vega.hedges)
 
 

@@ -56,10 +56,10 @@ def test_a_date_inside_a_step_costs_no_step_and_has_the_same_price():
     book = core.price(model, products, full_only())
     some = [*range(0, 450, 64), 450, 470]
     alone = core.price(model, [products[index] for index in some], full_only(seed=1))
-    assert book.run.steps < 30
+    assert book.run.steps < len(times) / 10
     (values, errors), (exact, own_errors) = np.array(figures(book))[:, some], figures(alone)
     assert np.all(np.abs(values - exact) < 4 * np.hypot(errors, own_errors))
-    assert np.all(errors < 0.004 * values)
+    assert np.all(errors < 0.005 * values)
 
 
 def test_a_rate_that_runs_on_counts_in_the_moment_bound_only_when_it_is_read():

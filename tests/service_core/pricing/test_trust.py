@@ -78,11 +78,11 @@ def test_the_frozen_scheme_fails_the_martingale_check():
 
 
 def test_a_coarse_step_s_bias_is_measured_and_flagged():
-    model = flat_model(3, NEARLY_BROWNIAN, 0.4, rate=0.06, period=4.0)
+    model = flat_model(3, NEARLY_BROWNIAN, 0.5, rate=0.06, period=4.0)
     settings = full_only(max_step=4.0, paths=1 << 17, estimate_bias=True)
     report = core.price(model, [core.Caplet(expiry=4.0, strike=0.06)], settings)
     result = report.results[0]
-    true_bias = result.prices["full"].value - oracles.black(0.06, 0.06, 0.8, result.annuity)
+    true_bias = result.prices["full"].value - oracles.black(0.06, 0.06, 1.0, result.annuity)
     assert result.time_step_bias.std_error < abs(true_bias) / 5
     assert abs(result.time_step_bias.value - true_bias) < 4 * result.time_step_bias.std_error
     assert {"time_step_bias", "martingale_failed"} <= codes(report)
@@ -144,13 +144,17 @@ def test_one_rate_with_very_heavy_tails():
     assert "heavy_tails" in codes(core.price(model, ATM, full_only(variance_reduction=False)))
 
 
-def test_rates_that_overflow_are_an_error():
+def test_rates_that_explode_under_the_terminal_measure_point_to_spot():
+    model, caplet = flat_model(59, NEARLY_BROWNIAN, 3.0), [core.Caplet(expiry=25.0, strike="atm")]
+    failed = {w.code: w.message for w in core.price(model, caplet, full_only(paths=500)).warnings}
+    assert 'set model.measure to "spot"' in failed["martingale_failed"]
+
+
+def test_values_that_overflow_are_an_error():
+    model = flat_model(59, NEARLY_BROWNIAN, 1.0, rate=0.2)
+    swap = [core.Structured(start=1, maturity=30, receive="rate")]
     with pytest.raises(core.InputError, match=r"overflow.*spot"):
-        core.price(
-            flat_model(59, NEARLY_BROWNIAN, 3.0),
-            [core.Caplet(expiry=25.0, strike="atm")],
-            full_only(paths=500),
-        )
+        core.price(model, swap, full_only(paths=500))
 
 
 def test_seed_zero_is_an_ordinary_seed():
