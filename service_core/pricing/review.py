@@ -7,6 +7,7 @@ import numpy as np
 from service_core.arrays import Flags
 from service_core.pricing.ledger import ContractRows
 from service_core.pricing.plan import Plan
+from service_core.pricing.settings import DEFAULT_PATHS
 from service_core.pricing.table import SIGNIFICANT, Table
 from service_core.pricing.trust import USE_SPOT
 from service_core.products.resolved import Choice
@@ -166,7 +167,11 @@ class ProductReview:
         is_option = isinstance(self.table.accounts.book.trades[rows.product], Choice)
         scale = max(self.values[row][0] for row in ((rows.value,) if is_option else rows.alone))
         if gap - 2 * error > max(_WIDE_GAP[0] * scale, _WIDE_GAP[1]):
-            remedy = "use more paths, on which the rule and its hedge are fitted too"
+            remedy = (
+                "use more paths, on which the rule and its hedge are fitted too"
+                if self.table.measurement.paths < DEFAULT_PATHS
+                else "allow for any value between the two, since more paths will do little"
+            )
             yield (
                 "wide_bounds",
                 f"The upper bound is {gap * 1e4:.3g} bp above the price, so the best rule of "
