@@ -16,7 +16,7 @@ from service_core.execution import checkpoint
 from service_core.exercise.basis import Basis
 
 # The innovations, each kind as [function, path]: the main move, the other factors' moves, hinges of
-# the main move, and hinges of the front rate's.
+# the main move, and hinges of lesser moves.
 Moves = tuple[Floats, Floats, Floats, Floats]
 
 # A coefficient is held towards zero as if by so many paths of average scale.

@@ -18,9 +18,10 @@ from service_core.simulation.dynamics import Dynamics
 from service_core.variance.inversion import Series, stop_loss
 from service_core.variance.law import Law
 
-# In deviations. A far strike is used only on a side where jumps reach twice as far.
-_STRIKES, _FAR_STRIKES = (-2.0, -0.8, 0.0, 0.8, 2.0), (-6.5, -3.6, 3.6, 6.5)
-_FRONT_STRIKES = (-1.2, 0.0, 1.2)
+# Of the span, its front and their twist, in deviations. A strike is used only on a side where the
+# law reaches twice as far, which for the outer four takes jumps.
+_STRIKES = ((-6.5, -3.6, -2.0, -0.8, 0.0, 0.8, 2.0, 3.6, 6.5), (-1.2, 0.0, 1.2), (0.0,))
+_SMALLEST_TWIST = 0.01
 # A variable is held where it gets this rare. Held sooner, it would leave large jumps unhedged,
 # and their value on too few paths for the error bar to be true.
 _HELD_RARITY = 16.0
@@ -52,22 +53,23 @@ class Hinges(NamedTuple):
 class Innovation:
     """`directions` [variable, step, factor] make sums of variance 1 from the increments of `steps`.
 
-    The first moves a whole span of rates most, and the second its front rate. Each further
-    factor adds one of its own. Where the front rate `compounds`, it feels the early steps most.
+    The first moves a whole span of rates most, and the second its front rate. Where those differ,
+    the third is the twist between them. These have `hinges`; each further factor then adds a
+    variable of its own. Where the front rate `compounds`, it feels the early steps most.
     """
 
     steps: slice
     directions: Floats
-    whole: Hinges
-    front: Hinges
+    hinges: tuple[Hinges, ...]
     compounds: bool
 
     def __call__(self, increments: Floats, blur: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The first variable, the further factors', the first's hinges and the second's."""
+        """The first variable, the further factors', the first's hinges, and the other hinges."""
         directions = self.directions.reshape(len(self.directions), -1)
         variables = directions @ increments[self.steps].reshape(directions.shape[1], -1)
-        whole, front = self.whole(variables[0], blur), self.front(variables[1], blur)
-        return whole[:1], variables[2:], whole[1:], front if self.compounds else front[1:]
+        whole, front, *twist = (of(x, blur) for of, x in zip(self.hinges, variables, strict=False))
+        lesser = np.vstack([front if self.compounds else front[1:], *(own[1:] for own in twist)])
+        return whole[:1], variables[len(self.hinges) :], whole[1:], lesser
 
 
 def innovations(dynamics: Dynamics, edges: Indices, spans: Floats) -> list[Innovation | None]:
@@ -75,25 +77,32 @@ def innovations(dynamics: Dynamics, edges: Indices, spans: Floats) -> list[Innov
 
     `spans[j]` has three maturities: the start of the span, the end of its front rate, and its end.
     """
-    grid, found = dynamics.grid, list[Innovation | None]()
-    for first, end, (start, *stops) in zip(edges[:-1], edges[1:], spans, strict=True):
-        checkpoint()
-        steps = slice(first, end)
-        loadings, variances = moves_over(dynamics, steps)
-        # What has compounded by a step no longer moves.
-        starts = np.maximum(start, dynamics.edges[steps] + dynamics.durations[steps] / 2)
-        front, whole = (_loadings_of_span(grid, loadings, starts, stop) for stop in stops)
-        shares = (whole**2 * variances).sum(axis=0)
-        if not (shares.sum() > 0 and (front**2 * variances).sum() > 0):
-            found.append(None)
-            continue
-        rest = [f for f in np.flatnonzero(variances.any(axis=0)) if f != shares.argmax()]
-        alone = [np.ones_like(whole) * (np.arange(grid.factors) == factor) for factor in rest]
-        directions = np.array([of_variance_one(d, variances) for d in (whole, front, *alone)])
-        laws = [law_along(dynamics, steps, direction) for direction in directions[:2]]
-        hinges = _hinges(laws[0], _STRIKES, _FAR_STRIKES), _hinges(laws[1], _FRONT_STRIKES, ())
-        found.append(Innovation(steps, directions, *hinges, compounds=bool(starts[-1] > start)))
-    return found
+    stretches = zip(edges[:-1].tolist(), edges[1:].tolist(), spans, strict=True)
+    return [_innovation(dynamics, slice(first, end), span) for first, end, span in stretches]
+
+
+def _innovation(dynamics: Dynamics, steps: slice, span: Floats) -> Innovation | None:
+    checkpoint()
+    grid, (start, *stops) = dynamics.grid, span
+    loadings, variances = moves_over(dynamics, steps)
+    # What has compounded by a step no longer moves.
+    starts = np.maximum(start, dynamics.edges[steps] + dynamics.durations[steps] / 2)
+    front, whole = (_loadings_of_span(grid, loadings, starts, stop) for stop in stops)
+    shares = (whole**2 * variances).sum(axis=0)
+    if not (shares.sum() > 0 and (front**2 * variances).sum() > 0):
+        return None
+    whole, front = of_variance_one(whole, variances), of_variance_one(front, variances)
+    directions = [whole, front]
+    twist = front - (front * whole * variances).sum() * whole
+    if (twist**2 * variances).sum() > _SMALLEST_TWIST**2:
+        directions.append(of_variance_one(twist, variances))
+    laws = [law_along(dynamics, steps, direction) for direction in directions]
+    hinges = tuple(map(_hinges, laws, _STRIKES))
+    for factor in np.flatnonzero(variances.any(axis=0)):
+        if factor != shares.argmax():
+            alone = np.ones_like(whole) * (np.arange(grid.factors) == factor)
+            directions.append(of_variance_one(alone, variances))
+    return Innovation(steps, np.array(directions), hinges, bool(starts[-1] > start))
 
 
 def _loadings_of_span(grid: RateGrid, loadings: Floats, starts: Floats, stop: float) -> Floats:
@@ -125,10 +134,10 @@ def law_along(dynamics: Dynamics, steps: slice, direction: Floats) -> Law:
 
 
 @lru_cache(maxsize=512)
-def _hinges(law: Law, near: tuple[float, ...], far: tuple[float, ...]) -> Hinges:
+def _hinges(law: Law, wanted: tuple[float, ...]) -> Hinges:
     series = Series.fitting(law)
     low, high = min(law.lower.reach(_HELD_RARITY), -4.0), max(law.upper.reach(_HELD_RARITY), 4.0)
-    strikes = np.array([*near, *(strike for strike in far if low < 2 * strike < high)])
+    strikes = np.array([strike for strike in wanted if low <= 2 * strike <= high])
     calls = stop_loss(law, series).at(np.r_[low, strikes, high])
     mean, held_calls = low + calls[0] - calls[-1], calls[1:-1] - calls[-1]
     means = np.r_[mean, held_calls - (strikes < 0) * (mean - strikes)]
