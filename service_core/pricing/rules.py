@@ -80,7 +80,8 @@ def _fit(fitting: Fitting, item: tuple[int, int, int]) -> Policy:
     steps = max((i.steps.stop for i in hedged.innovations if i is not None), default=0)
     factors, size = run.dynamics.grid.factors, run.readings[index].size
     affordable = _FIT_FLOATS // (size + steps * factors + 20 * len(hedged.contract.knots))
-    count = int(np.clip(min(wanted, affordable), *_FIT_PATHS)) // _BATCH * _BATCH
+    # A path costs several times more to fit on than to price on, and the hedge leaves little noise.
+    count = int(np.clip(min(wanted // 2, affordable), *_FIT_PATHS)) // _BATCH * _BATCH
     rows, increments = np.empty((size, count)), np.empty((steps, factors, count))
     blur, weights = np.empty(count), np.ones(count)
     for first in range(0, count, _BATCH):
