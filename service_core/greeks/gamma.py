@@ -14,7 +14,7 @@ from service_core.model.grid import RateGrid
 from service_core.pricing.task import Task
 
 # The shift, as a share of a rate's deviation at the first date, and its range in basis points.
-_SHIFT, _SHIFTS = 0.05, (0.05, 25.0)
+_SHIFT, _SHIFTS = 0.07, (0.05, 25.0)
 # Contracts have more noise, beside which the bias of a wider shift is nothing.
 _SHIFT_WITH_CONTRACTS = 0.15
 

@@ -155,15 +155,20 @@ class Design:
     def flips(self, for_greeks: bool = False) -> Flags:
         """Which options the full scheme prices from their other side, by parity.
 
-        That is the side out of the money, or at the money the put, whose payoff is bounded. Where
-        the numeraire runs away it is always the put, since a call's value is then on paths that
-        are never drawn; a bump moves the numeraire most on such paths, so Greeks turn sooner. The
-        price of a call that cannot end out of the money is left as a test of the paths.
+        They are simulated as the side with the smaller delta, so at the money as the put, whose
+        payoff is bounded. Where the numeraire runs away it is always the put, since a call's value
+        is then on paths that are never drawn; a bump moves the numeraire most on such paths, so
+        Greeks turn sooner. The price of a call that is sure to pay is left as a test of the paths.
         """
         task, shelf, (floating, annuity) = self.task, self.shelf, self.today
         if task.schemes[0] != "full" or not task.variance_reduction:
             return np.zeros(len(shelf.signs), bool)
-        by_put = shelf.strikes * annuity <= floating + TIME_TOLERANCE * annuity
+        shift, grid = task.model.shift, self.dynamics.grid
+        times, dates = np.unique(self._exercises, return_inverse=True)
+        rows = grid.neighbours(np.array([s.floating[0].rate_start for s in shelf.swaps], float))[0]
+        variances = grid.deviations(times)[dates, rows.clip(max=grid.rows - 1)][shelf.owners] ** 2
+        turning = (floating / annuity + shift) * np.exp(np.minimum(variances, 40) / 2)
+        by_put = shelf.strikes + shift <= turning
         steps = place(self.dynamics.edges, self._exercises)[0][shelf.owners]
         by_put |= self.tails[0].any() if for_greeks else self.tails[1][steps]
         testing = (shelf.strikes + task.model.shift <= 0) & (shelf.signs > 0) & (not for_greeks)

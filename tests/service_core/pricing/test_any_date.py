@@ -59,7 +59,8 @@ def test_a_date_inside_a_step_costs_no_step_and_has_the_same_price():
     assert book.run.steps < len(times) / 10
     (values, errors), (exact, own_errors) = np.array(figures(book))[:, some], figures(alone)
     assert np.all(np.abs(values - exact) < 4 * np.hypot(errors, own_errors))
-    assert np.all(errors < 0.005 * values)
+    plain = core.price(model, [products[index] for index in some], full_only(variance_reduction=False))
+    assert np.all(errors < figures(plain)[1] / 2)
 
 
 def test_a_rate_that_runs_on_counts_in_the_moment_bound_only_when_it_is_read():

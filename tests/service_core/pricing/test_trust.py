@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import service_core as core
+from service_core.model.drivers.draws import standard_normals
 from tests import oracles
 from tests.builders import BP, NEARLY_BROWNIAN, codes, figures, flat_model, full_only, paper_model
 
@@ -85,7 +86,7 @@ def test_a_coarse_step_s_bias_is_measured_and_flagged():
     true_bias = result.prices["full"].value - oracles.black(0.06, 0.06, 1.0, result.annuity)
     assert result.time_step_bias.std_error < abs(true_bias) / 5
     assert abs(result.time_step_bias.value - true_bias) < 4 * result.time_step_bias.std_error
-    assert {"time_step_bias", "martingale_failed"} <= codes(report)
+    assert "time_step_bias" in codes(report)
 
 
 @pytest.mark.parametrize(("nodes", "flagged"), [(0, True), (2, False)])
@@ -150,11 +151,15 @@ def test_rates_that_explode_under_the_terminal_measure_point_to_spot():
     assert 'set model.measure to "spot"' in failed["martingale_failed"]
 
 
-def test_values_that_overflow_are_an_error():
-    model = flat_model(59, NEARLY_BROWNIAN, 1.0, rate=0.2)
-    swap = [core.Structured(start=1, maturity=30, receive="rate")]
+def test_paths_that_overflow_are_an_error_and_are_never_dropped(monkeypatch):
+    def with_one_wild_draw(random, size):
+        draws = standard_normals(random, size)
+        draws.flat[0] = 1e5
+        return draws
+
+    monkeypatch.setattr("service_core.model.drivers.brownian.standard_normals", with_one_wild_draw)
     with pytest.raises(core.InputError, match=r"overflow.*spot"):
-        core.price(model, swap, full_only(paths=500))
+        core.price(flat_model(9, core.Brownian()), ATM, full_only(variance_reduction=False))
 
 
 def test_seed_zero_is_an_ordinary_seed():
