@@ -1,4 +1,4 @@
-"""The example requests, which an installed copy carries with it."""
+"""The example requests and sheets, which an installed copy carries with it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,5 +27,34 @@ EXAMPLES = {
         Example("sofr-calibration", "calibrate", "A model from SOFR swap rates and swaptions"),
         Example("swaption-greeks", "swaption", "A swaption's Greeks"),
         Example("one-caplet", "caplet", "One caplet"),
+        Example("bermudan", "bermudan", "A Bermudan's bounds and hedges"),
+        Example("book", "book", "A book and its total"),
+    )
+}
+
+
+@dataclass(frozen=True)
+class ExampleSheet:
+    """A file of the guide: a sheet, or the part of a request that the sheets complete."""
+
+    name: str
+    usage: str
+    title: str
+
+    def text(self) -> str:
+        return (_FOLDER / "sheets" / self.name).read_text(encoding="utf-8")
+
+
+SHEETS = {
+    sheet.name: sheet
+    for sheet in (
+        ExampleSheet(
+            "market.json", "calibrate market.json", "The date, index and tenor of the sheets"
+        ),
+        ExampleSheet("swaps.csv", "calibrate --curve", "SOFR swap rates"),
+        ExampleSheet("vols.csv", "calibrate --quotes", "A cube of swaption volatilities"),
+        ExampleSheet("bermudan.csv", "price bermudan --trades", "A Bermudan swaption"),
+        ExampleSheet("hedges.csv", "price bermudan --hedges", "The swaptions that hedge it"),
+        ExampleSheet("book.csv", "price book --trades", "Trades of every kind"),
     )
 }

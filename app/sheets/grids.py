@@ -1,0 +1,157 @@
+"""A grid of volatilities, in one of the three shapes that a screen shows.
+
+at the money                a cube                               caps
+exercise  2Y   5Y           exercise  length  ATM-50bp  ATM      maturity  3%   4%
+1Y        102  97           1Y        5Y      96        97       2Y        99   104
+"""
+
+import re
+from collections.abc import Sequence
+
+from pydantic_core import PydanticCustomError
+
+from app.errors import shown
+from app.schemas.numbers import read_rate
+from app.sheets.decoding import fault
+from app.sheets.figures import Figures, is_figure, unit_of
+from app.sheets.table import Entry, Options, Row, Table
+from app.sheets.vol_units import VolUnit, read_vol_unit
+from service_core.market.conventions import Term
+
+_EXERCISE = re.compile(r"exercise|expir|option", re.I)
+_LENGTH = re.compile(r"length|(?<!option.)(?:tenor|term\b)|tail|swap\b|underlying", re.I)
+_CAPS = re.compile(r"\b(?:cap|floor)s?\b", re.I)
+_NO_QUOTE = ("", "-", "–", "—", "n/a", "#n/a", "na")
+
+
+def _is_term(cell: str) -> bool:
+    return Term.parse(cell) is not None
+
+
+def _is_axis(cell: str) -> bool:
+    return _is_term(cell) or is_figure(cell) or cell.lower() in ("atm", "atmf")
+
+
+def _label_count(headings: Sequence[str]) -> int:
+    return next((index for index, cell in enumerate(headings) if _is_axis(cell)), len(headings))
+
+
+def is_grid_heading(cells: Sequence[str]) -> bool:
+    """Words or nothing above the rows' labels, and then terms or strikes."""
+    labels = _label_count(cells)
+    axis = [cell for cell in cells[labels:] if cell]
+    corner = " ".join(cells[:labels])
+    is_named = _EXERCISE.search(corner) or "maturity" in corner.lower()
+    return labels > 0 and sum(map(_is_axis, axis)) >= (1 if is_named else 2)
+
+
+def read_grid(table: Table, options: Options) -> tuple[list[Entry], str]:
+    """The quotes, and a sentence on how they were read."""
+    headings, labels = table.headings, _label_count(table.headings.cells)
+    cells = [cell for row in table.rows for cell in row.cells[labels:] if _is_quote(cell)]
+    if not cells:
+        raise fault(headings.line, "The grid has no volatilities; fill it in.")
+    figures = Figures([*cells, *headings.cells[labels:]], table.separator, options.decimal)
+    corner = headings.cells[:labels]
+    statement = " ; ".join([table.title, *corner, options.vol_unit or ""]).strip(" ;")
+    unit = read_vol_unit(statement, {unit_of(cell) for cell in cells if is_figure(cell)})
+    kind, row_fields, column_field = _shape(table, labels)
+    columns = _columns(Row(headings.line, headings.cells[labels:]), column_field, figures)
+    entries: list[Entry] = []
+    seen: dict[tuple[str, ...], int] = {}
+    for row in table.rows:
+        terms = tuple(_term(cell, row.line) for cell in row.cells[:labels])
+        if terms in seen:
+            raise fault(row.line, f"{' '.join(terms)} is also on line {seen[terms]}; keep one.")
+        seen[terms] = row.line
+        product = {"type": kind, **dict(zip(row_fields, terms, strict=True)), "strike": "atm"}
+        for heading, column, cell in zip(
+            headings.cells[labels:], columns, row.cells[labels:], strict=True
+        ):
+            if _is_quote(cell):
+                quoted = _quoted(cell, unit, figures, row.line)
+                place = f"line {row.line}, under {heading}"
+                entries.append(Entry(product | {column_field: column} | quoted, place))
+    gaps = len(table.rows) * len(columns) - len(entries)
+    return entries, (
+        f"{len(entries)} {kind} quotes of {unit}, with {' and '.join(row_fields)} down and "
+        f"{column_field} across." + (f" Cells with no quote: {gaps}." if gaps else "")
+    )
+
+
+def _is_quote(cell: str) -> bool:
+    return cell.lower() not in _NO_QUOTE
+
+
+def _shape(table: Table, labels: int) -> tuple[str, tuple[str, ...], str]:
+    """The kind of product, the fields that label a row, and the field that heads a column."""
+    line, corner = table.headings.line, " ".join(table.headings.cells[:labels])
+    by_length = _is_term(table.headings.cells[labels])
+    exercise, length = _EXERCISE.search(corner), _LENGTH.search(corner)
+    axes = ("exercise", "length")
+    if exercise and length and length.start() < exercise.start():
+        axes = ("length", "exercise")
+    if labels == 2 and not by_length and exercise and length:
+        return "swaption", axes, "strike"
+    about_caps = _CAPS.search(f"{table.title} {corner}")
+    if labels == 1 and by_length and (exercise or not (length or about_caps)):
+        return "swaption", axes[:1], axes[1]
+    about_swaptions = "swaption" in f"{table.title} {corner}".lower()
+    is_caps = (about_caps or "maturity" in corner.lower()) and not about_swaptions
+    if labels == 1 and not by_length and is_caps:
+        return "cap", ("maturity",), "strike"
+    raise fault(
+        line,
+        f"{shown(corner)} does not say what the rows are. Head them exercise, with swap lengths "
+        "across; or exercise and length in two columns, with strikes across; or for caps maturity, "
+        "with strikes across.",
+    )
+
+
+def _columns(headings: Row, field: str, figures: Figures) -> list[str]:
+    if field == "strike":
+        columns = [_strike(cell, headings, figures) for cell in headings.cells]
+    else:
+        columns = [_term(cell, headings.line) for cell in headings.cells]
+    if len(set(columns)) < len(columns):
+        repeated = next(c for i, c in enumerate(columns) if c in columns[:i])
+        raise fault(headings.line, f"{shown(repeated)} heads two columns; keep one.")
+    return columns
+
+
+def _term(cell: str, line: int) -> str:
+    if (term := Term.parse(cell)) is None:
+        message = f"{shown(cell)} is not a term; label each row and column, as in 6M or 10Y."
+        raise fault(line, message)
+    return str(term)
+
+
+def _strike(cell: str, headings: Row, figures: Figures) -> str:
+    if cell.lower() in ("atm", "atmf"):
+        return "atm"
+    text = figures.read(cell, "", headings.line).lower().replace(" ", "").replace("−", "-")
+    unit = unit_of(cell)
+    if unit and text.startswith("atm"):
+        return text
+    # A plus sign, or basis points on both sides of ATM, is how a screen shows offsets.
+    if unit and any(other.startswith("+") for other in headings.cells):
+        return f"atm{text}" if text[0] in "+-" else f"atm+{text}"
+    if unit == "%":
+        return text
+    if unit and any(other.lower() in ("atm", "atmf") for other in headings.cells):
+        return f"atm{text}" if text[0] == "-" else f"atm+{text}"
+    raise fault(
+        headings.line,
+        f"The heading {shown(cell)} does not say which strike it is; write a strike as 3.5%, and "
+        "an offset as ATM-50bp.",
+    )
+
+
+def _quoted(cell: str, unit: VolUnit, figures: Figures, line: int) -> dict[str, str]:
+    value = figures.read(cell, unit.scale, line)
+    try:
+        read_rate(value)
+    except PydanticCustomError:
+        message = f"{shown(cell)} is not a number; correct it, or empty the cell to leave it out."
+        raise fault(line, message) from None
+    return {unit.field: value} | ({"shift": unit.shift} if unit.shift else {})

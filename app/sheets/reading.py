@@ -1,0 +1,62 @@
+"""The sheets that can be read: trades, volatility quotes, and the quotes of a curve."""
+
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from app.schemas.calibration import Quote
+from app.schemas.curves import CurveQuote
+from app.schemas.products import AnyProduct
+from app.sheets.figures import Figures
+from app.sheets.grids import is_grid_heading, read_grid
+from app.sheets.records import Layout
+from app.sheets.table import Entry, Options, Table, read_table
+
+
+def _members(annotated_union: Any) -> tuple[type[BaseModel], ...]:
+    return get_args(get_args(annotated_union)[0])
+
+
+_SYNONYMS = {"product": "type", "kind": "type", "name": "id", "trade": "id", "trade id": "id"}
+_VOLATILITIES = {"normal volatility": "normal_vol", "black volatility": "black_vol"}
+_TRADES = Layout(_members(AnyProduct), _SYNONYMS)
+_QUOTES = Layout(_members(Quote), _SYNONYMS | _VOLATILITIES)
+_CURVE = Layout([CurveQuote], {"instrument": "type", "tenor": "maturity", "term": "maturity"})
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A grid has a `summary` of how it was read, since its cells do not name their fields."""
+
+    entries: list[Entry]
+    summary: str | None = None
+
+
+def read_trades(data: bytes, options: Options) -> Sheet:
+    wanted = "headings such as type, expiry, maturity, strike and notional"
+    return _records(_TRADES, read_table(data, options, _TRADES.is_heading, wanted), options)
+
+
+def read_curve(data: bytes, options: Options) -> Sheet:
+    wanted = "the headings type, maturity and rate"
+    return _records(_CURVE, read_table(data, options, _CURVE.is_heading, wanted), options)
+
+
+def read_quotes(data: bytes, options: Options) -> Sheet:
+    """A grid, or one quote to a row."""
+    wanted = (
+        "a grid with terms or strikes across, or headings such as type, exercise, length, strike "
+        "and normal_vol"
+    )
+    table = read_table(
+        data, options, lambda cells: is_grid_heading(cells) or _QUOTES.is_heading(cells), wanted
+    )
+    if is_grid_heading(table.headings.cells):
+        return Sheet(*read_grid(table, options))
+    return _records(_QUOTES, table, options)
+
+
+def _records(layout: Layout, table: Table, options: Options) -> Sheet:
+    figures = Figures(layout.figure_cells(table), table.separator, options.decimal)
+    return Sheet(layout.entries(table, figures))

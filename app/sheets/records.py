@@ -1,0 +1,125 @@
+"""A sheet with one row for each trade or quote, under headings that are the request's fields."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel
+
+from app.errors import shown
+from app.schemas.schedule import Conventions
+from app.sheets.decoding import fault
+from app.sheets.figures import Figures
+from app.sheets.table import Entry, Row, Table
+from service_core.market.conventions import Term
+
+Path = tuple[str, ...]
+
+_UNIT = re.compile(r"(.*?)[ _,]*[(\[]?(?:in )?(%|(?<![a-z])(?:bps?|pct|percent))[)\]]?", re.I)
+_STATE = re.compile(r"state[. ](\w+)[. ](start|next)", re.I)
+_SKIPPED = "#"
+_ALWAYS_LISTS = ("exercises", "dates")
+_MAY_BE_LISTS = ("strike", "notional")
+
+
+def heading_key(heading: str) -> str:
+    return re.sub(r"[\s_.\-]", "", heading.lower())
+
+
+@dataclass(frozen=True)
+class _Column:
+    path: Path
+    unit: str = ""
+
+
+class Layout:
+    """The columns that a sheet of these schemas may have. A new field is a new column."""
+
+    def __init__(self, schemas: Iterable[type[BaseModel]], synonyms: Mapping[str, str]) -> None:
+        fields = dict.fromkeys(name for schema in schemas for name in schema.model_fields)
+        self._has_state = "state" in fields
+        self._names = [name for name in fields if name not in ("schedule", "state")]
+        self._paths: dict[str, Path] = {}
+        if "schedule" in fields:
+            for name in Conventions.model_fields:
+                for heading in (name, f"schedule.{name}"):
+                    self._paths[heading_key(heading)] = ("schedule", name)
+        named = {name: name for name in self._names} | dict(synonyms)
+        self._paths |= {heading_key(heading): (name,) for heading, name in named.items()}
+
+    def is_heading(self, cells: Sequence[str]) -> bool:
+        return sum(self._column(cell) is not None for cell in cells) >= 2
+
+    def entries(self, table: Table, figures: Figures) -> list[Entry]:
+        columns = self._columns(table.headings)
+        return [Entry(_fields(row, columns, figures), f"line {row.line}") for row in table.rows]
+
+    def figure_cells(self, table: Table) -> list[str]:
+        """The cells that may show the sheet's decimal mark. An id such as 1.2 shows nothing."""
+        columns = self._columns(table.headings)
+        places = [index for index, column in columns.items() if column.path != ("id",)]
+        return [item for row in table.rows for i in places for item in row.cells[i].split("|")]
+
+    def _column(self, heading: str) -> _Column | None:
+        if len(heading) > 100:
+            return None
+        if self._has_state and (state := _STATE.fullmatch(heading)):
+            return _Column(("state", state[1], state[2].lower()))
+        name, unit = heading, ""
+        if found := _UNIT.fullmatch(heading):
+            name, unit = found[1], "bp" if found[2].lower().startswith("b") else "%"
+        path = self._paths.get(heading_key(name))
+        return _Column(path, unit) if path else None
+
+    def _columns(self, headings: Row) -> dict[int, _Column]:
+        columns: dict[int, _Column] = {}
+        for index, heading in enumerate(headings.cells):
+            if heading.startswith(_SKIPPED):
+                continue
+            if (column := self._column(heading)) is None:
+                raise fault(headings.line, self._unknown(heading, index))
+            if any(column.path == other.path for other in columns.values()):
+                message = f"{shown(heading)} is a second column of {column.path[-1]}; keep one."
+                raise fault(headings.line, message)
+            columns[index] = column
+        return columns
+
+    def _unknown(self, heading: str, index: int) -> str:
+        close = difflib.get_close_matches(heading[:100].lower(), self._names, n=1)
+        what = f"{shown(heading)} is not a heading here" if heading else "A column has no heading"
+        return (
+            f"{what} (column {index + 1}); {f'was {close[0]} meant?' if close else 'name it.'} To "
+            f"leave a column out, start its heading with {_SKIPPED}. The headings are "
+            f"{', '.join(self._names)}."
+        )
+
+
+def _fields(row: Row, columns: Mapping[int, _Column], figures: Figures) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for index, column in columns.items():
+        if cell := row.cells[index]:
+            *parents, name = column.path
+            holder = fields
+            for parent in parents:
+                holder = holder.setdefault(parent, {})
+            holder[name] = _value(cell, column, figures, row.line)
+    return fields
+
+
+def _value(cell: str, column: _Column, figures: Figures, line: int) -> str | list[str]:
+    name = column.path[-1]
+    if name == "id":
+        return cell
+    if name in _ALWAYS_LISTS or (name in _MAY_BE_LISTS and "|" in cell):
+        return [figures.read(item, column.unit, line) for item in _items(cell)]
+    return figures.read(cell, column.unit, line)
+
+
+def _items(cell: str) -> list[str]:
+    # Read as one term, "2Y 3Y" would be five years.
+    words = re.split(r"[\s,;|]+", cell)
+    if all(Term.parse(word) or re.fullmatch(r"\d{4}-\d\d-\d\d", word) for word in words):
+        return words
+    return [item.strip() for item in re.split(r"[|;]", cell)]

@@ -1,0 +1,56 @@
+"""What a grid's numbers are. 0.9 could be normal or Black, in % or not, so it must be stated."""
+
+import re
+from dataclasses import dataclass
+
+from app.errors import shown
+from app.sheets.decoding import fault
+
+_KINDS = {"normal_vol": r"(?<!log)(?<!log.)normal|bachelier", "black_vol": r"black|log.?normal"}
+_SCALES = {"bp": r"\bbps?\b|basis.points?", "%": r"%|\bper.?cent|\bpct\b", "": r"\bdecimals?\b"}
+_SHIFT = re.compile(r"shift(?:ed)?(?: by| of)?[ :=]*(\d[\d.,]* ?(?:%|bp))")
+# Units that belong to something else: "strikes in %", "ATM+50bp".
+_OTHER_UNITS = re.compile(r"(?:(?:strikes?|offsets?)(?: in)? ?\(?|\d ?)(?:%|bps?)")
+_REMEDY = (
+    'State it in a title above the grid, such as "Normal volatility, bp" or "Black volatility, %, '
+    'shift 2%", or choose the unit (in the command, --vol-unit "normal bp").'
+)
+
+
+@dataclass(frozen=True)
+class VolUnit:
+    """`scale` is "bp", "%", or empty for decimals."""
+
+    field: str
+    scale: str
+    shift: str | None
+
+    def __str__(self) -> str:
+        kind = "normal" if self.field == "normal_vol" else "Black"
+        shift = f", shift {self.shift}" if self.shift else ""
+        return f"{kind} volatility in {self.scale or 'decimals'}{shift}"
+
+
+def read_vol_unit(statement: str, own_scales: set[str]) -> VolUnit:
+    """From all that the title and the caller say, and the units that the cells carry."""
+    text = " ".join(statement[-2000:].lower().replace("_", " ").split())
+    if found := re.search(r"daily|(?:/ ?|per |\ba )day|premium", text):
+        message = f"The grid is marked {shown(found[0])}, but it must hold yearly volatilities."
+        raise fault(None, f"{message} Convert them, or list premiums one to a row.")
+    shifts = {shift.replace(" ", "") for shift in _SHIFT.findall(text)}
+    words = _OTHER_UNITS.sub(" ", text)
+    kinds = [kind for kind, pattern in _KINDS.items() if re.search(pattern, words)]
+    scales = [scale for scale, pattern in _SCALES.items() if re.search(pattern, words)]
+    if not scales and "" not in own_scales:
+        scales = sorted(own_scales)
+    if len(kinds) > 1 or len(scales) > 1 or len(shifts) > 1:
+        message = f"The grid's unit is stated in two ways, in {shown(text)} or its cells; keep one."
+        raise fault(None, message)
+    if not kinds or not scales:
+        missing = "bp, % or decimals" if kinds else "normal or Black volatilities"
+        raise fault(None, f"The grid does not say whether it holds {missing}. {_REMEDY}")
+    if kinds == ["normal_vol"]:
+        return VolUnit(kinds[0], scales[0], None)
+    if "shift" in text and not shifts:
+        raise fault(None, f"The grid is shifted, but does not say by how much. {_REMEDY}")
+    return VolUnit(kinds[0], scales[0], next(iter(shifts), None))
