@@ -5,18 +5,20 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import Any
 
-from app.examples import EXAMPLES
+from app.examples import EXAMPLES, SHEETS
 
 _EXIT_CODES = (
     "Exit codes: 0 done, 1 the request failed, 2 wrong usage or settings, 130 interrupted."
 )
+_SHEET: dict[str, Any] = {"action": "append", "metavar": "FILE.csv"}
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="levy-libor",
-        description="Caplets, caps and swaptions in the Lévy LIBOR model.",
+        description="Prices, hedges and calibrates interest-rate options in the Lévy LIBOR model.",
         epilog=_EXIT_CODES,
     )
     parser.add_argument(
@@ -31,26 +33,66 @@ def _parser() -> argparse.ArgumentParser:
 
     price = commands.add_parser("price", help="price the products of a request")
     price.add_argument(
-        "operation", choices=["caplet", "cap", "swaption"], help="floors and receivers: set side"
+        "operation",
+        choices=["caplet", "cap", "swaption", "bermudan", "structured", "book"],
+        help="a book takes every kind, and adds the total; floors and receivers: set side",
     )
+    parts = _add_request(price, tables=["prices", "exercises", "greeks"])
+    parts.add_argument("--trades", help="the products, one to a row", **_SHEET)
+    parts.add_argument("--hedges", help="European options to hedge vega with", **_SHEET)
+    parts.add_argument("--model", metavar="FIT.json", help="what calibrate --json printed")
+    parts.add_argument("--greeks", metavar="NAMES", help="any of delta,vega,gamma")
+
     calibrate = commands.add_parser("calibrate", help="fit a model to the quotes of a request")
     calibrate.set_defaults(operation="calibrate")
-    for command in (price, calibrate):
-        command.add_argument(
-            "request",
-            nargs="?",
-            default="-",
-            metavar="REQUEST.json",
-            help="default: standard input",
-        )
-        command.add_argument("--json", action="store_true", help="print the service's own JSON")
-        command.add_argument(
-            "--url", help="call this service, with the key in LEVY_LIBOR_API_KEY if it needs one"
-        )
+    parts = _add_request(calibrate, tables=["residuals"])
+    parts.add_argument("--quotes", help="a grid of volatilities, or a quote to a row", **_SHEET)
+    parts.add_argument(
+        "--vol-unit",
+        metavar="UNIT",
+        help='of a grid whose title does not say: "normal bp", "black %%, shift 2%%"',
+    )
 
-    example = commands.add_parser("example", aliases=["examples"], help="print an example request")
-    example.add_argument("name", nargs="?", choices=list(EXAMPLES), help="default: list them")
+    example = commands.add_parser("example", aliases=["examples"], help="print an example")
+    example.add_argument("name", nargs="?", choices=[*EXAMPLES, *SHEETS], help="default: list them")
     return parser
+
+
+def _add_request(command: argparse.ArgumentParser, tables: list[str]) -> argparse._ArgumentGroup:
+    """What `price` and `calibrate` share. Returns the group for more parts of the request."""
+    command.add_argument(
+        "request", nargs="?", default="-", metavar="REQUEST.json", help="default: standard input"
+    )
+    command.add_argument(
+        "--url", help="call this service, with the key in LEVY_LIBOR_API_KEY if it needs one"
+    )
+    form = command.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print the service's own JSON")
+    form.add_argument("--csv", action="store_true", help=f"print the {tables[0]} as CSV")
+    form.add_argument("--table", choices=tables, help="print this table as CSV")
+    command.add_argument(
+        "--decimal",
+        choices=["point", "comma"],
+        help="the decimal mark of the CSV printed, and of sheets that leave it in doubt",
+    )
+    command.add_argument(
+        "--encoding", type=_encoding, help="of sheets that are not Unicode, such as cp1252"
+    )
+    parts = command.add_argument_group(
+        "parts of the request",
+        "Each replaces the request's own. A sheet's flag may be repeated, and - is standard input.",
+    )
+    parts.add_argument("--curve", help="the discount curve's deposits, FRAs and swaps", **_SHEET)
+    parts.add_argument("--forward-curve", help="the same for the forward curve", **_SHEET)
+    return parts
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise argparse.ArgumentTypeError(f"{name!r} is not an encoding, such as cp1252") from None
+    return name
 
 
 def _port(text: str) -> int:
@@ -61,11 +103,16 @@ def _port(text: str) -> int:
 
 def _print_example(name: str | None) -> int:
     if name is not None:
-        print(EXAMPLES[name].text(), end="")
+        print((EXAMPLES.get(name) or SHEETS[name]).text(), end="")
         return 0
-    for example in EXAMPLES.values():
-        command = "calibrate" if example.operation == "calibrate" else f"price {example.operation}"
-        print(f"{example.name:<17} {example.title:<29} levy-libor {command}")
+    rows = [
+        (e.name, e.title, "calibrate" if e.operation == "calibrate" else f"price {e.operation}")
+        for e in EXAMPLES.values()
+    ]
+    rows += [(sheet.name, sheet.title, sheet.usage) for sheet in SHEETS.values()]
+    names, titles = (max(len(row[column]) for row in rows) for column in (0, 1))
+    for name, title, command in rows:
+        print(f"{name:<{names}}  {title:<{titles}}  levy-libor {command}")
     return 0
 
 
@@ -97,9 +144,7 @@ def _run(arguments: argparse.Namespace) -> int:
         return serve(settings, arguments.host, arguments.port)
     from app.cli.request import run_request
 
-    return run_request(
-        arguments.operation, arguments.request, arguments.json, arguments.url, settings
-    )
+    return run_request(arguments, settings)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,49 +1,67 @@
 """`levy-libor price` and `levy-libor calibrate`."""
 
+import argparse
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
 
+from app.cli.inputs import Inputs, UsageError
 from app.cli.tables import print_calibration, print_prices, printable
-from app.client import Client, ServiceError, Unauthorized, Unreachable, describe, read_reply
+from app.client import Client, ServiceError, Unauthorized, Unreachable, read_reply
 from app.errors import refusal_for
 from app.operations import OPERATIONS, Operation
 from app.schemas.replies import CalibrationReply, PricingReply, Problem
 from app.settings import ENV_PREFIX, Settings
+from app.sheets.results import TABLES
+from app.sheets.writing import write_csv
+from service_core.errors import InputError
 from service_core.execution import SerialExecutor, ignore_progress
 
+_WHEN_EMPTY = {
+    "greeks": "No Greeks were asked for; add --greeks delta,vega.",
+    "exercises": "No product has a right to exercise; leave out --table exercises.",
+}
 
-def run_request(name: str, source: str, as_json: bool, url: str | None, settings: Settings) -> int:
-    operation = OPERATIONS[name]
-    if source == "-" and sys.stdin.isatty():
-        return _fail(
-            2, "No request was given; name a file, or pipe one in. Try levy-libor example."
-        )
+
+def run_request(arguments: argparse.Namespace, settings: Settings) -> int:
+    operation = OPERATIONS[arguments.operation]
     try:
-        body = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-    except OSError as error:
-        return _fail(2, f"{source}: {error.strerror}")
+        inputs = Inputs(arguments, settings)
+    except UsageError as error:
+        return _fail(2, str(error))
+    except InputError as error:
+        return _fail(1, str(error))
+    _tell("note", *inputs.notes)
     try:
         with _progress_bar() as on_progress:
-            reply = _answer(operation, body, url, settings, on_progress)
+            body = _answer(operation, inputs.body, arguments.url, settings, on_progress)
     except Unauthorized:
         return _fail(1, f"The service wants a valid API key; put it in {ENV_PREFIX}API_KEY.")
     except ServiceError as error:
-        return _fail(1, *map(describe, error.errors))
+        return _fail(1, *(inputs.describe(problem.loc, problem.msg) for problem in error.errors))
     except Unreachable as error:
         return _fail(1, str(error))
-    if as_json:
-        sys.stdout.buffer.write(reply + b"\n")
-    elif operation.reply is PricingReply:
-        print_prices(PricingReply.model_validate_json(reply))
+    if arguments.json:
+        sys.stdout.buffer.write(body + b"\n")
+        return 0
+    is_pricing = operation.reply is PricingReply
+    reply = (PricingReply if is_pricing else CalibrationReply).model_validate_json(body)
+    if arguments.csv or arguments.table:
+        table = arguments.table or ("prices" if is_pricing else "residuals")
+        if not (records := list(TABLES[table](reply))):
+            return _fail(2, _WHEN_EMPTY[table])
+        sys.stdout.buffer.write(write_csv(records, arguments.decimal))
+    elif isinstance(reply, PricingReply):
+        print_prices(reply)
     else:
-        print_calibration(CalibrationReply.model_validate_json(reply))
+        print_calibration(reply)
+    sys.stdout.flush()
+    _tell("warning", *(inputs.describe(notice.loc, notice.message) for notice in reply.warnings))
     return 0
 
 
@@ -78,7 +96,11 @@ def _progress_bar() -> Iterator[Callable[[Any], None] | None]:
         yield lambda event: bar.update(task, completed=event.fraction, description=event.stage)
 
 
-def _fail(status: int, *messages: str) -> int:
+def _tell(kind: str, *messages: str) -> None:
     for message in messages:
-        print(f"error: {printable(message)}", file=sys.stderr)
+        print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+def _fail(status: int, *messages: str) -> int:
+    _tell("error", *messages)
     return status

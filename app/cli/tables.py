@@ -2,10 +2,10 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from app.schemas.replies import CalibrationReply, Estimate, Notice, PricingReply, Result
-from service_core.errors import dotted
+from app.schemas.replies import CalibrationReply, Estimate, Greeks, PricingReply, Result, Total
+from app.sheets.results import label, priced, sensitivities, strike_of
 
 # The multiplier and the label that each unit of a quote is shown with.
 _QUOTE_UNITS = {
@@ -13,6 +13,7 @@ _QUOTE_UNITS = {
     "black_vol": (100, "% vol"),
     "premium": (1, "premium"),
 }
+_BUMPS = {"delta": "+1 bp", "gamma": "+1 bp", "vega": "+0.01"}
 
 
 def printable(text: str) -> str:
@@ -22,41 +23,20 @@ def printable(text: str) -> str:
 
 def print_prices(reply: PricingReply) -> None:
     best, *others = reply.results[0].prices
-    gaps = list(reply.results[0].approximation_errors)
+    suffix = " - full" if reply.results[0].approximation_errors else ""
     header = ["product", "expiry", "maturity", "strike %", "forward %", best, "std error"]
-    header += ["black %", "normal bp", *(f"{name} - full" if gaps else name for name in others)]
-    rows = []
-    for index, result in enumerate(reply.results):
-        price = result.prices[best]
-        rest = result.approximation_errors if gaps else result.prices
-        rows.append(
-            [
-                _label(result.id, index),
-                str(result.expiry_date or f"{result.expiry:.6g}"),
-                str(result.maturity_date or f"{result.maturity:.6g}"),
-                _scaled(result.strike, 100, 4),
-                _scaled(result.forward, 100, 4),
-                _digits(price),
-                f"{price.std_error:.2g}",
-                _scaled(price.black_vol, 100, 3),
-                _scaled(price.normal_vol, 1e4, 2),
-                *(f"{rest[name].value:+.3g}" if gaps else _digits(rest[name]) for name in others),
-            ]
-        )
-    _print_table(header, rows)
-    for index, result in enumerate(reply.results):
-        if result.greeks:
-            print(
-                f"\nGreeks of product {_label(result.id, index)}; those that are zero are left out"
+    header += ["black %", "normal bp", *(name + suffix for name in others)]
+    _print_table(header, [[name, *_price_cells(item)] for name, item in priced(reply)])
+    for name, item in priced(reply):
+        if isinstance(item, Result) and item.exercises:
+            _print_exercises(name, item)
+        if item.greeks:
+            _print_greeks(
+                f"product {name}" if isinstance(item, Result) else "the total", item.greeks
             )
-            greeks = [
-                [name, _digits(e), f"{e.std_error:.2g}"] for name, e in _greeks(result) if e.value
-            ]
-            _print_table(["bump", "value gained", "std error"], greeks)
     miss, run = reply.diagnostics.martingale[best], reply.run
     print(f"\n{run.paths} paths, {run.steps} steps, seed {run.seed}, {run.seconds:.3g} s.", end=" ")
     print(f"Worst miss of the curve: {miss.value * 1e4:.2g} +/- {miss.std_error * 1e4:.2g} bp.")
-    _print_warnings(reply.warnings)
 
 
 def print_calibration(reply: CalibrationReply) -> None:
@@ -67,7 +47,7 @@ def print_calibration(reply: CalibrationReply) -> None:
         figures = (residual.quoted, residual.fitted, miss, residual.std_error)
         rows.append(
             [
-                _label(residual.id, index),
+                label(residual.id, index if residual.index is None else residual.index),
                 *(f"{time:.3f}" for time in (residual.expiry, residual.maturity)),
                 _scaled(residual.strike, 100, 4),
                 unit,
@@ -84,23 +64,76 @@ def print_calibration(reply: CalibrationReply) -> None:
         f"{reply.rms_normal_vol * 1e4:.3g} bp of normal volatility, in {reply.run.seconds:.3g} s."
     )
     print(f"\nmodel: {reply.model.model_dump_json(exclude_none=True)}")
-    _print_warnings(reply.warnings)
 
 
-def _greeks(result: Result) -> Iterator[tuple[str, Estimate]]:
-    delta, vega = (result.greeks.delta, result.greeks.vega) if result.greeks else (None, None)
-    if delta:
-        yield "delta, +1 bp, parallel", delta.parallel
-        for name in ("discount_curve", "forward_curve"):
-            yield from ((f"delta, {name}[{i}]", e) for i, e in enumerate(getattr(delta, name)))
-    if vega:
-        yield "vega, +0.01, parallel", vega.parallel
-        for factor, rates in enumerate(vega.rates):
-            yield from ((f"vega, factor {factor}, rate {i}", e) for i, e in enumerate(rates))
+def _price_cells(item: Result | Total) -> list[str]:
+    best, *others = item.prices
+    price, gaps = item.prices[best], item.approximation_errors
+    terms, volatilities = [""] * 4, [""] * 2
+    if isinstance(item, Result):
+        valuation = item.prices[best]
+        terms = [
+            str(item.expiry_date or f"{item.expiry:.6g}"),
+            str(item.maturity_date or f"{item.maturity:.6g}"),
+            _scaled(strike_of(item), 100, 4),
+            _scaled(item.forward, 100, 4),
+        ]
+        volatilities = [_scaled(valuation.black_vol, 100, 3), _scaled(valuation.normal_vol, 1e4, 2)]
+    rest = [_short(gaps[n].value, 3, "+") if gaps else _digits(item.prices[n]) for n in others]
+    return [*terms, *_with_error(price), *volatilities, *rest]
 
 
-def _label(label: str | int | None, index: int) -> str:
-    return str(index) if label is None else printable(str(label))
+def _print_exercises(name: str, result: Result) -> None:
+    print()
+    if result.upper_bound:
+        bounds = (next(iter(result.prices.values())), result.upper_bound)
+        lower, upper = (" +/- ".join(_with_error(bound)) for bound in bounds)
+        _print(f"Product {name} is worth between {lower} and {upper}")
+    rows = [
+        [str(e.date or f"{e.time:.6g}"), _scaled(e.probability, 100, 1), *_with_error(e.european)]
+        for e in result.exercises or ()
+    ]
+    _print_table(["exercise", "probability %", "as a European", "std error"], rows)
+
+
+def _print_greeks(whose: str, greeks: Greeks) -> None:
+    figures = list(sensitivities(greeks))
+    hedges = [
+        [f.bucket, *_with_error(f.estimate), _short(float(f"{f.notional:.3g}"), 3, "+")]
+        for f in figures
+        if f.notional is not None
+    ]
+    rows = [
+        [f"{f.greek}, {_BUMPS[f.greek]}, {f.bucket}", *_with_error(f.estimate)]
+        for f in figures
+        if f.greek in _BUMPS and f.estimate.value
+        # The hedges say the same in a few rows that can be traded.
+        if not (hedges and f.greek == "vega" and f.bucket != "parallel")
+    ]
+    print()
+    _print(f"Greeks of {whose}; those that are zero are left out")
+    _print_table(["bump", "value gained", "std error"], rows)
+    if hedges and greeks.vega:
+        print()
+        _print(
+            f"Hedges of {whose}; they leave {greeks.vega.unexplained:.1%} of its vega unexplained"
+        )
+        _print_table(
+            ["+1 bp of normal vol in", "value gained", "std error", "notional to buy"], hedges
+        )
+
+
+def _with_error(estimate: Estimate) -> list[str]:
+    return [_digits(estimate), _short(estimate.std_error, 2)]
+
+
+def _short(value: float, digits: int, sign: str = "") -> str:
+    """A few digits, but an amount of money in full."""
+    return (
+        f"{value:{sign}.0f}"
+        if 10**digits <= abs(value) + 0.5 < 1e15
+        else f"{value:{sign}.{digits}g}"
+    )
 
 
 def _scaled(value: float | None, scale: float, places: int) -> str:
@@ -116,15 +149,13 @@ def _digits(estimate: Estimate) -> str:
 
 
 def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    rows = [[printable(first), *cells] for first, *cells in rows]
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    encoding = sys.stdout.encoding or "utf-8"
     for first, *cells in (header, ["-" * width for width in widths], *rows):
-        line = "  ".join([first.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-        print(line.encode(encoding, "backslashreplace").decode(encoding))
+        _print("  ".join([first.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
 
 
-def _print_warnings(warnings: Sequence[Notice]) -> None:
-    sys.stdout.flush()
-    for warning in warnings:
-        field = f"{dotted(tuple(warning.loc[1:]))}: " if warning.loc else ""
-        print(f"warning: {field}{printable(warning.message)}", file=sys.stderr)
+def _print(line: str) -> None:
+    """For a line that holds a caller's text."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding))

@@ -1,27 +1,19 @@
-import io
 import json
 import os
 import pty
+import re
 import subprocess
 from contextlib import suppress
 
 import pytest
 
 from app.cli.main import main
-from app.examples import EXAMPLES
+from app.examples import EXAMPLES, SHEETS
+from app.operations import OPERATIONS
 from tests.builders import ROOT, answer, changed, example
 from tests.processes import COMMAND, environment, free_port
 
 ONE = str(ROOT / "examples/one-caplet.json")
-
-
-@pytest.fixture
-def run(capsys, monkeypatch):
-    def run(*arguments, stdin=None):
-        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(json.dumps(stdin).encode())))
-        return main(arguments), *capsys.readouterr()
-
-    return run
 
 
 def test_json_is_the_service_s_own_from_a_file_standard_input_or_a_url(run, server):
@@ -42,6 +34,42 @@ def test_the_table_shows_prices_greeks_and_labels_as_text(run):
     price = answer("swaption", request)["results"][0]["prices"]["full"]["value"]
     assert status == 0
     assert all(words in out for words in (f"{price:.1f}", "vega, +0.01, parallel", "a\\x1b[2Jb"))
+
+
+def test_the_tables_show_the_total_bounds_exercises_gamma_and_hedges(run):
+    request = example("book", paths=2048) | {
+        "greeks": ["delta", "vega", "gamma"],
+        "hedges": example("bermudan")["hedges"],
+    }
+    status, out, _ = run("price", "book", stdin=request)
+    reply = answer("book", request)
+    bermudan, greeks = reply["results"][2], reply["total"]["greeks"]
+
+    def figures(start):
+        (line,) = (line for line in out.splitlines() if line.startswith(start))
+        return [float(word) for word in re.findall(r"[+-]?\d[\d.]*", line.removeprefix(start))]
+
+    def near(figure):
+        return pytest.approx(figure, rel=0.006)
+
+    assert status == 0
+    assert figures("total")[0] == near(reply["total"]["prices"]["full"]["value"])
+    assert figures("Product 5Y Bermudan")[::2] == [
+        pytest.approx(bound["value"], abs=0.5)
+        for bound in (bermudan["prices"]["full"], bermudan["upper_bound"])
+    ]
+    last = bermudan["exercises"][-1]
+    assert figures(last["date"])[:2] == near([100 * last["probability"], last["european"]["value"]])
+    assert figures("gamma, +1 bp, parallel")[0] == near(greeks["gamma"]["value"])
+    bucket = f"delta, +1 bp, discount curve, {greeks['delta']['discount_labels'][-1]}"
+    assert figures(bucket)[0] == near(greeks["delta"]["discount_curve"][-1]["value"])
+    assert figures("1Y into 4Y")[2] == near(greeks["vega"]["hedges"][0]["notional"])
+
+
+def test_every_route_has_its_command(capsys):
+    for name in OPERATIONS.keys() - {"calibrate"}:
+        assert main(["price", name, "nowhere.json"]) == 2
+        assert capsys.readouterr().err.startswith("error: nowhere.json: ")
 
 
 def test_calibrate_prints_the_residuals_and_the_model(run):
@@ -68,9 +96,11 @@ def test_errors_are_one_line_with_an_exit_code(run, server, keyed_server, monkey
 
 
 def test_every_example_file_can_be_printed(run):
-    assert set(EXAMPLES) == {path.stem for path in (ROOT / "examples").iterdir()}
+    assert set(EXAMPLES) == {path.stem for path in (ROOT / "examples").glob("*.json")}
+    assert set(SHEETS) == {path.name for path in (ROOT / "examples/sheets").iterdir()}
+    assert run("example", "swaps.csv")[1] == (ROOT / "examples/sheets/swaps.csv").read_text()
     assert json.loads(run("example", "dated-cap")[1]) == example("dated-cap")
-    assert run("example")[1].count("\n") == len(EXAMPLES)
+    assert run("example")[1].count("\n") == len(EXAMPLES) + len(SHEETS)
 
 
 def test_a_terminal_gets_a_progress_bar():

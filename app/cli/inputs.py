@@ -1,0 +1,131 @@
+"""Puts a request together from its JSON, its sheets and a saved fit, and remembers their lines."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from app.errors import shown
+from app.limits import Limits
+from app.reading import read_document
+from app.settings import Settings
+from app.sheets.reading import Sheet, read_curve, read_quotes, read_trades
+from app.sheets.table import Options
+from service_core.errors import InputError, Location, dotted
+
+# Each flag that names sheets, with their reader and the list of the request that they replace.
+_SHEETS: dict[str, tuple[Callable[[bytes, Options], Sheet], tuple[str, ...]]] = {
+    "curve": (read_curve, ("market", "discount_curve", "quotes")),
+    "forward_curve": (read_curve, ("market", "forward_curve", "quotes")),
+    "quotes": (read_quotes, ("quotes",)),
+    "trades": (read_trades, ("products",)),
+    "hedges": (read_trades, ("hedges",)),
+}
+
+
+class UsageError(Exception):
+    """The command line asks for something that cannot be done."""
+
+
+class Inputs:
+    """The `body` of a request, and `notes` on what was read for the person who gave it."""
+
+    def __init__(self, arguments: argparse.Namespace, settings: Settings) -> None:
+        self.notes: list[str] = []
+        self._settings = settings
+        self._places: dict[Location, str] = {}
+        given = vars(arguments)
+        sheets = {flag: given[flag] for flag in _SHEETS if given.get(flag)}
+        model, greeks = given.get("model"), given.get("greeks")
+        sources = [arguments.request, model, *(s for names in sheets.values() for s in names)]
+        if sources.count("-") > 1:
+            raise UsageError("Only one input can be standard input; name the request's file.")
+        if arguments.request == "-" and sys.stdin.isatty():
+            raise UsageError(
+                "No request was given; name a file, or pipe one in. Try levy-libor example."
+            )
+        self.body = _read(arguments.request)
+        if not (sheets or model or greeks):
+            return
+        request = self._object(self.body, arguments.request)
+        options = Options(arguments.encoding, arguments.decimal, given.get("vol_unit"))
+        for flag, names in sheets.items():
+            self._add_sheets(request, flag, names, options)
+        if model:
+            request["model"] = self._model(model)
+        if greeks:
+            request["greeks"] = greeks.replace(",", " ").split()
+        self.body = json.dumps(request).encode()
+
+    def describe(self, loc: Sequence[str | int] | None, message: str) -> str:
+        """A message of the service's, after the file and line that it is about, or the field."""
+        path = tuple(loc or ())[1:]
+        for length in range(len(path), 0, -1):
+            if place := self._places.get(path[:length]):
+                return f"{', '.join(filter(None, (place, dotted(path[length:]))))}: {message}"
+        return f"{dotted(path)}: {message}" if path else message
+
+    def _add_sheets(
+        self, request: dict[str, Any], flag: str, sources: list[str], options: Options
+    ) -> None:
+        read, path = _SHEETS[flag]
+        entries: list[dict[str, Any]] = []
+        for source in sources:
+            with _within_file(source):
+                sheet = read(_read(source), options)
+            if sheet.summary:
+                self.notes.append(f"{_name(source)}: {sheet.summary}")
+            for entry in sheet.entries:
+                self._places[(*path, len(entries))] = f"{_name(source)}, {entry.place}"
+                entries.append(entry.fields)
+        self._places[path] = " and ".join(map(_name, sources))
+        for depth, key in enumerate(path[:-1], 1):
+            if request.get(key) is None:
+                request[key] = {}
+            if not isinstance(request := request[key], dict):
+                raise InputError(f"{shown(request)} is not an object; give one.", path[:depth])
+        request[path[-1]] = entries
+
+    def _model(self, source: str) -> Any:
+        """From a calibration's reply, any request, or a model alone."""
+        saved = self._object(_read(source), source)
+        model = saved.get("model", saved)
+        if not isinstance(model, dict) or "factors" not in model:
+            raise InputError(
+                f"{_name(source)}: It holds no model with factors; save one with levy-libor "
+                "calibrate --json."
+            )
+        if saved.get("converged") is False:
+            self.notes.append(f"{_name(source)}: This fit did not converge; check its residuals.")
+        self._places[("model",)] = f"the model of {_name(source)}"
+        return model
+
+    def _object(self, data: bytes, source: str) -> dict[str, Any]:
+        with _within_file(source):
+            document = read_document(data, Limits(self._settings))
+            if not isinstance(document, dict):
+                raise InputError(f"{shown(document)} is not a JSON object; give one.")
+        return document
+
+
+def _read(source: str) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
+    except OSError as error:
+        raise UsageError(f"{source}: {error.strerror}") from None
+
+
+def _name(source: str) -> str:
+    return "standard input" if source == "-" else source
+
+
+@contextmanager
+def _within_file(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if error.loc or error.message.startswith("line ") else ": "
+        raise InputError(f"{_name(source)}{joint}{error}", code=error.code) from None
