@@ -1,21 +1,32 @@
-"""The page, the API's documentation and the examples. Nothing is fetched from the internet."""
+"""The page and what only it calls, and the API's documentation. None needs the internet."""
 
+import asyncio
 import importlib.util
 import json
 from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
+from starlette.requests import ClientDisconnect
 
 from app.errors import Refusal, shown
 from app.examples import EXAMPLES
+from app.http.exchange import CLIENT_LEFT, Runtime
+from app.http.guards import check_key
+from app.limits import Limits
 from app.operations import OPERATIONS
+from app.settings import Settings
+from app.sheets.reading import read_quotes
+from app.sheets.table import Options
+from service_core import InputError
 
 _PAGE = Path(__file__).parents[1] / "page"
 # Plotly writes style attributes, and saves a picture through a blob.
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:"
+# A pasted sheet is read outside the queue, so it must be quick. A whole cube is a tenth of this.
+_MOST_PASTED_BYTES = 1 << 17
 
 
 def _packaged(package: str, *parts: str) -> Path:
@@ -24,6 +35,22 @@ def _packaged(package: str, *parts: str) -> Path:
     if spec is None or spec.origin is None:
         raise RuntimeError(f"The package {package} is not installed; reinstall levy-libor.")
     return Path(spec.origin).parent.joinpath(*parts)
+
+
+def _pasted_quotes(body: bytes, unit: str | None, settings: Settings) -> Response:
+    if len(body) > _MOST_PASTED_BYTES:
+        message = (
+            f"The sheet has {len(body)} bytes, and the page takes {_MOST_PASTED_BYTES}; paste "
+            "less, or use levy-libor calibrate --quotes."
+        )
+        raise Refusal.single(413, "body_too_large", message, ("body",))
+    try:
+        sheet = read_quotes(body, Options(vol_unit=unit))
+        Limits(settings).quotes.check(len(sheet.entries))
+    except InputError as error:
+        raise Refusal.single(422, error.code, error.message, ("body",)) from None
+    quotes, places = [e.fields for e in sheet.entries], [e.place for e in sheet.entries]
+    return JSONResponse({"quotes": quotes, "places": places, "summary": sheet.summary})
 
 
 def page_router() -> APIRouter:
@@ -66,5 +93,16 @@ def page_router() -> APIRouter:
             }
             for example in EXAMPLES.values()
         ]
+
+    @router.post("/sheets/quotes")
+    async def pasted_quotes(request: Request, unit: str | None = None) -> Response:
+        runtime: Runtime = request.app.state.runtime
+        check_key(request, runtime.settings)
+        deadline = asyncio.get_running_loop().time() + runtime.settings.timeout
+        try:
+            async with runtime.uploads.receive(request, deadline) as body:
+                return await asyncio.to_thread(_pasted_quotes, body, unit, runtime.settings)
+        except ClientDisconnect:
+            return Response(status_code=CLIENT_LEFT)
 
     return router

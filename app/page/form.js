@@ -14,6 +14,8 @@ const SIMULATION = { paths: "16384", target_std_error: "none", seed: "0", max_st
 const SCHEMES = ["full", "frozen", "taylor", "taylor2"];
 
 const isObject = (value) => value !== null && typeof value === "object";
+// Hundreds of fitted numbers are no use as fields; they stay in the JSON.
+const hasRegimes = (factor) => [factor?.driver?.type, factor?.volatility?.type].includes("piecewise");
 const read = (request, path) => path.reduce((value, part) => value?.[part], request);
 
 // Anything but a plain number goes to the service as typed; it reads "3.5%" and explains the rest.
@@ -39,11 +41,12 @@ export class Form {
   show(request, prices) {
     this.#request = request;
     this.#fields = [];
-    const factors = read(request, ["model", "factors"]);
-    if (!Array.isArray(factors)) return this.#container.replaceChildren();
+    const factors = read(request, ["model", "factors"]) ?? [];
+    if (!isObject(request) || !Array.isArray(factors)) return this.#container.replaceChildren();
     this.#container.replaceChildren(
-      ...factors.map((factor, index) => this.#factor(factor, index, prices)),
-      group("Model", this.#text(["model", "shift"], "0")),
+      ...this.#curveQuotes(),
+      ...factors.flatMap((factor, index) => (hasRegimes(factor) ? [] : [this.#factor(factor, index, prices)])),
+      group("Model", this.#tenorEnd(), this.#text(["model", "shift"], factors.length ? "0" : "fitted")),
       group(
         "Simulation",
         Object.entries(SIMULATION).map(([name, hint]) => this.#text(["simulation", name], hint)),
@@ -52,7 +55,7 @@ export class Form {
       ...(prices
         ? [
             group("Schemes", this.#members(["simulation", "schemes"], SCHEMES, SCHEMES.slice(0, 3))),
-            group("Greeks", this.#members(["greeks"], ["delta", "vega"], [])),
+            group("Greeks", this.#members(["greeks"], ["delta", "vega", "gamma"], [])),
           ]
         : []),
     );
@@ -65,11 +68,28 @@ export class Form {
     return above ?? (loc.length > 3 ? this.#fields.find(({ path }) => starts(path, loc)) : undefined);
   }
 
+  #curveQuotes() {
+    return ["discount_curve", "forward_curve"].flatMap((name) => {
+      const quotes = read(this.#request, ["market", name, "quotes"]);
+      if (!Array.isArray(quotes) || !quotes.every(isObject)) return [];
+      const rates = quotes.map(({ type, maturity }, index) =>
+        this.#text(["market", name, "quotes", index, "rate"], "", `${type} ${maturity}`, "third"),
+      );
+      const today = name === "discount_curve" ? this.#text(["market", "valuation_date"], "", undefined, "wide") : null;
+      return [group(`Quotes of the ${name.replace("_", " ")}`, today, rates)];
+    });
+  }
+
+  #tenorEnd() {
+    const path = ["model", "tenor", "end"];
+    return read(this.#request, path) === undefined ? null : this.#text(path, "", "tenor end");
+  }
+
   #factor(factor, index, prices) {
     const parameters = (part) => {
       const entries = isObject(factor?.[part]) ? Object.entries(factor[part]) : [];
       const plain = entries.filter(([name, value]) => name !== "type" && ![value].flat().some(isObject));
-      return plain.map(([name]) => this.#text(["model", "factors", index, part, name], "", part));
+      return plain.map(([name]) => this.#text(["model", "factors", index, part, name], "", part === "volatility" ? `volatility ${name}` : name));
     };
     const driver = ["model", "factors", index, "driver"];
     return group(`Factor ${index + 1}`, this.#driverType(driver, prices), parameters("driver"), parameters("volatility"));
@@ -87,7 +107,7 @@ export class Form {
     return this.#field([...path, "type"], "driver", select, "wide");
   }
 
-  #text(path, placeholder, part) {
+  #text(path, placeholder, label = path.at(-1), width = "") {
     const value = read(this.#request, path) ?? "";
     const isList = Array.isArray(value) || path.at(-1) === "values";
     const input = element("input", { value: [value].flat().join(", "), placeholder, autocomplete: "off" });
@@ -96,8 +116,7 @@ export class Form {
       const single = items.length === 1 && (!isList || path.at(-1) === "values");
       this.#set(path, input.value.trim() === "" ? undefined : single ? items[0] : items);
     });
-    const label = part === "volatility" ? `volatility ${path.at(-1)}` : path.at(-1);
-    return this.#field(path, label, input, isList ? "wide" : "");
+    return this.#field(path, label, input, isList ? "wide" : width);
   }
 
   #varianceReduction() {

@@ -1,17 +1,25 @@
 // Ties the form, the JSON and the service together. The JSON text is what gets sent.
 import { calibrationView } from "./calibration.js";
-import { byId, element } from "./dom.js";
+import { byId, element, release } from "./dom.js";
 import { Form } from "./form.js";
 import { dotted, pretty } from "./format.js";
-import { release } from "./plots.js";
+import { PastedGrid } from "./grid.js";
 import { pricesView } from "./prices.js";
 import * as service from "./service.js";
+import { Ticket } from "./ticket.js";
+
+const CALIBRATE = "/calibrate";
+const FIRST_EXAMPLE = "sofr-calibration";
+const OWN_TRADE = element("option", { value: "", hidden: true }, "A Bermudan in the fitted model");
 
 const json = byId("json");
 const results = byId("results");
 const form = new Form(byId("fields"), (request) => setText(pretty(request)));
+const grid = new PastedGrid();
 let route;
 let running;
+// The last calibration, kept so that going back to it costs nothing.
+let fit;
 
 const say = (text) => (byId("status").textContent = text);
 
@@ -33,7 +41,7 @@ function setText(text) {
   showCurl();
 }
 
-const showForm = () => form.show(parsed(), route !== "/calibrate");
+const showForm = () => form.show(parsed(), route !== CALIBRATE);
 
 function showResults(views) {
   release(results);
@@ -54,8 +62,9 @@ function placeFor(status, loc) {
     const text = byId("key").value ? "The service did not accept this key." : "This service needs an API key.";
     return { control: byId("key"), message: byId("key-error"), text };
   }
+  if (loc[0] === "grid") return grid.field;
   if (loc[0] !== "body") return undefined;
-  const field = form.fieldFor(loc.slice(1));
+  const field = grid.fieldFor(loc.slice(1), parsed()) ?? form.fieldFor(loc.slice(1));
   if (field) return field;
   byId("editor").open = true;
   return { control: json, message: byId("json-error"), prefix: loc.length > 1 ? `${dotted(loc.slice(1))}: ` : "" };
@@ -77,18 +86,17 @@ function onProgress({ stage, fraction }) {
   say(`${stage[0].toUpperCase()}${stage.slice(1)}: ${Math.round(fraction * 100)}%`);
 }
 
-async function run() {
+// Does one job at a time, and shows how it goes. `work` gets what a call to the service needs.
+async function attempt(work) {
   running?.abort();
   const mine = (running = new AbortController());
-  const request = parsed();
   clearErrors();
   results.classList.add("stale");
   byId("cancel").disabled = false;
   onProgress({ stage: "sending", fraction: 0 });
   let outcome = "Done.";
   try {
-    const reply = await service.post(route, json.value, { key: byId("key").value.trim(), signal: mine.signal, onProgress });
-    showResults(route === "/calibrate" ? calibrationView(reply) : pricesView(reply, route, request));
+    await work({ key: byId("key").value.trim(), signal: mine.signal, onProgress });
   } catch (error) {
     outcome = mine.signal.aborted ? "Cancelled." : "Not done.";
     if (error instanceof service.Refused) showErrors(error);
@@ -101,13 +109,60 @@ async function run() {
   byId("cancel").disabled = true;
 }
 
-function load(example) {
-  route = example.route;
+async function send(call) {
+  if (route === CALIBRATE && grid.isUnread) await takeGrid(call);
+  const [text, request] = [json.value, parsed()];
+  const reply = await service.post(route, text, call);
+  if (route !== CALIBRATE) return showResults(pricesView(reply, route, request));
+  fit = { name: byId("example").value, text, request, reply, ticket: new Ticket(request, reply, priceTicket) };
+  byId("to-price").disabled = false;
+  showFit();
+}
+
+const run = () => attempt(send);
+
+async function takeGrid(call) {
+  const request = parsed();
+  // JSON that cannot be read goes as it is, for the service to say what is wrong with it.
+  if (request) setText(pretty({ ...request, quotes: await grid.read(call) }));
+}
+
+function showFit() {
+  const whereIs = (loc) => grid.placeOf(loc, fit.request) ?? dotted(loc);
+  showResults(calibrationView(fit.reply, fit.request, fit.ticket.card, whereIs));
+}
+
+function showRequest(name, newRoute, text) {
+  route = newRoute;
+  byId("example").value = name;
   byId("route").textContent = `POST ${route}`;
-  setText(pretty(example.request));
+  byId("paste").hidden = route !== CALIBRATE;
+  byId("to-fit").ariaCurrent = route === CALIBRATE;
+  byId("to-price").ariaCurrent = name === OWN_TRADE.value;
+  for (const button of experiments) button.ariaCurrent = button.dataset.example === name;
+  if (name) history.replaceState(null, "", `#${name}`);
+  setText(text);
   showForm();
   showResults([]);
+}
+
+function load(name) {
+  const example = examples.find((other) => other.name === name);
+  grid.setAside();
+  showRequest(name, example.route, pretty(example.request));
   run();
+}
+
+function priceTicket() {
+  if (!fit.ticket.isValid()) return backToFit().then(() => fit.ticket.explain());
+  showRequest(OWN_TRADE.value, "/price/bermudan", pretty(fit.ticket.request()));
+  run();
+}
+
+async function backToFit() {
+  if (!fit) return load(FIRST_EXAMPLE);
+  showRequest(fit.name, CALIBRATE, fit.text);
+  await attempt(showFit);
 }
 
 async function copyCurl() {
@@ -118,8 +173,16 @@ async function copyCurl() {
 }
 
 const examples = await service.examples();
-byId("example").append(...examples.map(({ name, title }) => element("option", { value: name }, title)));
-byId("example").addEventListener("change", (event) => load(examples[event.target.selectedIndex]));
+const experiments = document.querySelectorAll("[data-example]");
+byId("example").append(...examples.map(({ name, title }) => element("option", { value: name }, title)), OWN_TRADE);
+byId("example").addEventListener("change", (event) => load(event.target.value));
+for (const button of experiments) button.addEventListener("click", () => load(button.dataset.example));
+byId("to-fit").addEventListener("click", backToFit);
+byId("to-price").addEventListener("click", priceTicket);
+byId("fit-grid").addEventListener("click", () => {
+  grid.markUnread();
+  run();
+});
 byId("request").addEventListener("submit", (event) => {
   event.preventDefault();
   run();
@@ -131,4 +194,4 @@ json.addEventListener("input", () => {
   showCurl();
 });
 json.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run());
-load(examples[0]);
+load(examples.find(({ name }) => `#${name}` === location.hash)?.name ?? FIRST_EXAMPLE);

@@ -1,10 +1,12 @@
 // The view of a pricing reply.
-import { card, element, table } from "./dom.js";
-import { fixed, short, withError } from "./format.js";
-import { againstStrike, colour, plot, release, smiles } from "./plots.js";
+import { card, choiceCard, pair, table } from "./dom.js";
+import { amount, fixed, short, withError } from "./format.js";
+import { againstStrike, colour, plot, smiles } from "./plots.js";
+import { exercisesCard, greeksCard } from "./risk.js";
 import { tiles, warnings } from "./summary.js";
 
 const MOST_ROWS = 1000;
+const HAS_SMILES = ["/price/caplet", "/price/cap", "/price/swaption"];
 const STYLES = {
   full: { line: { color: "#17558f", width: 3 }, marker: { size: 8 } },
   taylor: { line: { color: "#e0b100", dash: "dot" }, marker: { symbol: "x", size: 6 } },
@@ -20,46 +22,43 @@ export function pricesView(reply, route, request) {
     ? { field: "normal_vol", scale: 1e4, name: "normal volatility, bp", gap: "normal volatility, bp" }
     : { field: "black_vol", scale: 100, name: "Black volatility, %", gap: "Black volatility, points" };
   const groups = smiles(reply.results, route);
-  const hasSmile = groups.some(([, members]) => members.length > 1);
+  const named = reply.results.map((result, index) => [String(result.id ?? `product ${index}`), result]);
+  const hasSmile = HAS_SMILES.includes(route) && groups.some(([, members]) => members.length > 1);
   return [
     overview(reply, unit),
     warnings(reply.warnings),
     hasSmile ? smileCard(groups, volatility) : null,
     hasSmile ? errorsCard(groups, route === "/price/swaption" ? { field: "value", scale: unit.scale, gap: `price, ${unit.name}` } : volatility) : null,
-    pricesCard(reply.results, unit),
-    ...reply.results.filter((result) => result.greeks).slice(0, 5).map((result, index) => greeksCard(result, index, unit)),
+    pricesCard(reply, unit),
+    exercisesCard(named.slice(0, MOST_ROWS), unit),
+    greeksCard([...(reply.total ? [["the total", reply.total]] : []), ...named.slice(0, MOST_ROWS)], unit),
   ];
 }
 
-function overview({ results, diagnostics, run }, unit) {
+function overview({ results, total, diagnostics, run }, unit) {
   const [best] = Object.keys(results[0].prices);
   const worst = results.reduce((most, result) => Math.max(most, result.prices[best].std_error), 0);
   const margin = diagnostics.moment_margin;
   return tiles([
-    ["Priced", `${results.length} in ${short(run.seconds * 1000, 3)} ms`, `${run.paths.toLocaleString("en")} paths, ${run.steps} steps`],
-    ["Largest standard error", `${short(worst * unit.scale)}${unit.scale > 1 ? " bp" : ""}`, `of the ${best} prices`],
+    ["Priced", `${results.length} in ${run.seconds < 1 ? `${short(run.seconds * 1000, 3)} ms` : `${short(run.seconds)} s`}`, `${run.paths.toLocaleString("en")} paths, ${run.steps} steps`],
+    total
+      ? [`Total, ${unit.name}`, withError(total.prices[best], unit.scale), `by the ${best} scheme`]
+      : ["Largest standard error", `${amount(worst * unit.scale)}${unit.scale > 1 ? " bp" : ""}`, `of the ${best} prices`],
     ["Worst miss of the curve, bp", withError(diagnostics.martingale[best], 1e4), "zero-strike caplets; should be noise"],
     ["Moment margin", margin == null ? "no limit" : short(margin), `drift error ${short(diagnostics.drift_error)} a year`],
   ]);
 }
 
 function smileCard(groups, { field, scale, name }) {
-  const options = groups.map(([label], index) => element("option", { selected: index === Math.floor((groups.length - 1) / 2.5) }, label));
-  const select = element("select", { ariaLabel: "Smile to show" }, options);
-  const holder = element("div");
-  const draw = () => {
-    const [label, members] = groups[select.selectedIndex];
+  const choice = { label: "Smile to show", names: groups.map(([label]) => label), first: Math.floor((groups.length - 1) / 2.5) };
+  const note = "Jumps bend the smile. A good approximation lies on top of the full model.";
+  return choiceCard("The smile of each scheme", note, choice, (index) => {
+    const [label, members] = groups[index];
     const traces = Object.keys(members[0].prices).map((scheme) =>
       againstStrike(scheme, members, (member) => member.prices[scheme][field], scale, structuredClone(STYLES[scheme])),
     );
-    release(holder);
-    holder.replaceChildren(plot(traces, { title: label, x: "strike, %", y: name }));
-  };
-  select.addEventListener("change", draw);
-  draw();
-  const section = card("The smile of each scheme", "Jumps bend the smile. A good approximation lies on top of the full model.", holder);
-  section.querySelector(".heading").append(select);
-  return section;
+    return plot(traces, { title: label, x: "strike, %", y: name });
+  });
 }
 
 function errorsCard(groups, { field, scale, gap }) {
@@ -75,43 +74,43 @@ function errorsCard(groups, { field, scale, gap }) {
     return plot(traces, { title: `${scheme} − full`, x: "strike, %", y: gap });
   });
   const note = "Each scheme less the full model, on common paths, as in the paper's figures. The scales differ.";
-  return card("Approximation errors", note, element("div", { className: "pair" }, plots));
+  return card("Approximation errors", note, pair(plots));
 }
 
-function pricesCard(results, unit) {
-  const schemes = Object.keys(results[0].prices);
-  const header = ["product", "expiry", "maturity", "strike %", "forward %", ...schemes, "Black %", "normal bp", "step bias"];
-  const rows = results.slice(0, MOST_ROWS).map((result, index) => [
-    String(result.id ?? index),
-    result.expiry_date ?? short(result.expiry, 6),
-    result.maturity_date ?? short(result.maturity, 6),
-    fixed(result.strike, 100, 3),
-    fixed(result.forward, 100, 3),
-    ...schemes.map((scheme) => withError(result.prices[scheme], unit.scale)),
-    fixed(result.prices[schemes[0]].black_vol, 100, 2),
-    fixed(result.prices[schemes[0]].normal_vol, 1e4, 2),
-    result.time_step_bias ? withError(result.time_step_bias, unit.scale) : "–",
-  ]);
+// Two sets of columns, since together they would not fit a laptop's window.
+function pricesCard({ results, total }, unit) {
+  const [best, ...others] = Object.keys(results[0].prices);
+  const figure = (estimate) => (estimate ? withError(estimate, unit.scale) : "–");
+  // A structured swap has no strike, though its result says 0.
+  const strike = (result) => fixed(result.strike === 0 && result.volatility_time == null ? null : result.strike, 100, 3);
+  const own = (cell) => (item) => (item === total ? "" : cell(item));
+  const terms = [
+    ["expiry", own((result) => result.expiry_date ?? short(result.expiry, 6))],
+    ["maturity", own((result) => result.maturity_date ?? short(result.maturity, 6))],
+    ["strike %", own(strike)],
+  ];
+  const price = (scheme) => [scheme, (item) => figure(item.prices[scheme])];
+  const views = {
+    "with volatilities": [
+      ...terms,
+      ["forward %", own((result) => fixed(result.forward, 100, 3))],
+      price(best),
+      ["Black %", own((result) => fixed(result.prices[best].black_vol, 100, 2))],
+      ["normal bp", own((result) => fixed(result.prices[best].normal_vol, 1e4, 2))],
+      ...Object.keys(results[0].approximation_errors).map((scheme) => [
+        `${scheme} −\u00a0full`,
+        (item) => amount(item.approximation_errors[scheme].value * unit.scale),
+      ]),
+    ],
+    "by scheme, with the step's bias": [...terms, ...[best, ...others].map(price), ["step bias", (item) => figure(item.time_step_bias)]],
+  };
   const where = unit.scale > 1 ? "In basis points of the notional" : "For each product's notional";
   const cut = results.length > MOST_ROWS ? ` The first ${MOST_ROWS} are shown.` : "";
-  return card("Prices", `${where}, ± one standard error. Volatilities are those of ${schemes[0]}.${cut}`, table("Prices", header, rows));
-}
-
-function greeksCard({ id, greeks: { delta, vega } }, index, unit) {
-  const bars = (name, estimates, position) => ({
-    type: "bar",
-    name,
-    y: estimates.map(({ value }) => value * unit.scale),
-    error_y: { array: estimates.map(({ std_error: error }) => error * unit.scale), thickness: 1, width: 2 },
-    marker: { color: colour(position * 3 + 1, 9) },
+  const choice = { label: "Columns to show", names: Object.keys(views) };
+  return choiceCard("Prices", `${where}, ± one standard error.${cut}`, choice, (view) => {
+    const columns = Object.values(views)[view];
+    const row = (name, item) => [String(name), ...columns.map(([, cell]) => cell(item))];
+    const rows = results.slice(0, MOST_ROWS).map((result, index) => row(result.id ?? index, result));
+    return table("Prices", ["product", ...columns.map(([name]) => name)], rows, total && row("total", total));
   });
-  const y = `value gained, ${unit.name}`;
-  const curves = delta ? ["discount_curve", "forward_curve"].filter((curve) => delta[curve].length) : [];
-  const plots = [
-    delta && plot(curves.map((curve, i) => bars(curve, delta[curve], i)), { title: "Delta, +1 bp", x: "pillar", y }),
-    vega && plot(vega.rates.map((rates, i) => bars(`factor ${i + 1}`, rates, i % 3)), { title: "Vega, +0.01", x: "rate", y }),
-  ];
-  const totals = Object.entries({ delta, vega }).filter(([, greek]) => greek);
-  const note = totals.map(([name, greek]) => `Parallel ${name} ${withError(greek.parallel, unit.scale)}.`).join(" ");
-  return card(`Greeks of ${id ?? `product ${index}`}`, note, element("div", { className: "pair" }, plots));
 }

@@ -1,4 +1,4 @@
-// Calls the service's public routes.
+// Calls the service.
 
 export class Refused extends Error {
   constructor(status, detail) {
@@ -12,11 +12,20 @@ const address = (route) => new URL(`.${route}`, document.baseURI).href;
 
 export const examples = async () => (await fetch(address("/examples"))).json();
 
-export async function post(route, body, { key, signal, onProgress }) {
-  const headers = { "Content-Type": "application/json", Accept: "text/event-stream" };
+async function send(route, body, headers, { key, signal }) {
   if (key) headers.Authorization = `Bearer ${key}`;
   const response = await fetch(address(route), { method: "POST", headers, body, signal });
   if (!response.ok) throw new Refused(response.status, (await response.json()).detail);
+  return response;
+}
+
+export async function readGrid(text, unit, call) {
+  const route = `/sheets/quotes?${new URLSearchParams({ unit })}`;
+  return (await send(route, text, { "Content-Type": "text/csv" }, call)).json();
+}
+
+export async function post(route, body, { onProgress, ...call }) {
+  const response = await send(route, body, { "Content-Type": "application/json", Accept: "text/event-stream" }, call);
   for await (const { event, data } of events(response)) {
     if (event === "progress") onProgress(data);
     if (event === "result") return data;

@@ -10,11 +10,12 @@ export function tiles(entries) {
   return element("dl", { className: "tiles" }, entries.map(tile));
 }
 
-export function warnings(list) {
+// `whereIs` names the place of a field in the request.
+export function warnings(list, whereIs = dotted) {
   if (!list.length) return null;
   const items = list
     .slice(0, MOST_WARNINGS)
-    .map(({ loc, message }) => element("li", {}, loc ? element("code", {}, `${dotted(loc.slice(1))} `) : null, message));
+    .map(({ loc, message }) => element("li", {}, loc ? element("code", {}, `${whereIs(loc.slice(1))} `) : null, message));
   const cut = list.length > MOST_WARNINGS ? `The first ${MOST_WARNINGS} are shown.` : null;
   const section = card(`${list.length} warning${list.length > 1 ? "s" : ""}`, cut, element("ul", { tabIndex: 0 }, items));
   section.classList.add("warnings");

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -19,6 +20,15 @@ pytestmark = pytest.mark.skipif(
     reason="Chromium is not on PATH; to test the page, install it (Debian's package: chromium)",
 )
 expect.set_options(timeout=1000 * PATIENCE)
+# The browser does not keep a stream's body for Playwright, so the page keeps a copy.
+KEEP_REPLIES = """() => {
+  const original = window.fetch;
+  window.fetch = async (...call) => {
+    const response = await original(...call);
+    window.lastReply = response.clone().text();
+    return response;
+  };
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +43,7 @@ def browser():
 @pytest.fixture
 def blank(browser):
     """A page that must raise no error, and ask for nothing beyond the service."""
-    page, faults = browser.new_page(viewport={"width": 1400, "height": 900}), []
+    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
     page.on("pageerror", faults.append)
     page.route(
         lambda url: not url.startswith("http://127.0.0.1:"),
@@ -46,7 +56,7 @@ def blank(browser):
 
 @pytest.fixture
 def page(blank, server):
-    blank.goto(server.url)
+    blank.goto(f"{server.url}/#one-caplet")
     finished(blank)
     return blank
 
@@ -67,11 +77,116 @@ def traces(page, index):
     return {trace["name"]: trace["y"] for trace in plot.evaluate("node => node.data")}
 
 
-def test_it_opens_on_the_paper_s_caplets_with_the_service_s_numbers(page):
+def drawn(page, title):
+    """The first trace of the plot with that title."""
+    plot = page.get_by_role("img", name=title)
+    expect(plot.locator("svg").first).to_be_attached()
+    return plot.evaluate("node => node.data[0]")
+
+
+def hidden_widths(page):
+    return page.locator(".scroll").evaluate_all(
+        "all => all.map(n => n.scrollWidth - n.clientWidth)"
+    )
+
+
+def click_for_reply(page, name, route):
+    """Returns the request that the button sends, and its reply."""
+    page.evaluate(KEEP_REPLIES)
+    with page.expect_request(f"**{route}") as sent:
+        page.get_by_role("button", name=name, exact=True).click()
+    finished(page)
+    stream = page.evaluate("window.lastReply")
+    return sent.value.post_data_json, json.loads(stream.split("event: result\ndata: ")[1])
+
+
+def test_it_opens_on_a_fitted_market_one_click_from_a_hedged_bermudan(blank, server):
+    page, quotes = blank, example("sofr-calibration")["quotes"]
+    fewer_paths = [
+        listed | {"request": example(listed["name"], paths=4096, schemes=["full"])}
+        for listed in server.http.get("/examples").json()
+    ]
+    page.route("**/examples", lambda route: route.fulfill(json=fewer_paths))
+    page.goto(server.url)
+    finished(page)
+    model = json.loads(page.locator("#results pre").inner_text())
+    page.get_by_label("Smiles to show").select_option("exercise in 1Y")
+    smiles, errors = traces(page, 0), drawn(page, "Fitted less quoted")
+    quoted = [q["normal_vol"] * 1e4 for q in quotes if (q["exercise"], q["length"]) == ("1Y", "5Y")]
+    assert smiles["1Y into 5Y, quoted"] == pytest.approx(quoted)
+    assert (errors["x"], len(errors["y"])) == (["-150", "-50", "ATM", "+50", "+150"], 18)
+    misses = errors["z"][errors["y"].index("1Y into 5Y")]
+    assert np.subtract(smiles["1Y into 5Y"], quoted) == pytest.approx(misses)
+    assert 0 < np.abs(errors["z"]).max() < 5
+    # The first quote is 4.28% on ACT/360, for three months.
+    assert traces(page, 2)["zero rates, discount curve"][0] == pytest.approx(4.316, abs=0.002)
+
+    request, reply = click_for_reply(page, "Price and hedge", "/price/bermudan")
+    (result,) = reply["results"]
+    delta, vega = result["greeks"]["delta"], result["greeks"]["vega"]
+    assert (request["model"], reply["warnings"]) == (model, [])
+    expect(page.locator(".tile", has_text="Upper bound")).to_contain_text(
+        f"{result['upper_bound']['value']:,.0f} ±"
+    )
+    for title, figures in (
+        ("When it is exercised", [100 * e["probability"] for e in result["exercises"]]),
+        ("Delta", [bucket["value"] for bucket in delta["discount_curve"]]),
+        ("Vega", [hedge["value"] for hedge in vega["hedges"]]),
+    ):
+        assert drawn(page, title)["y"] == pytest.approx(figures)
+    expect(page.get_by_role("img", name="Delta")).to_contain_text("swap 10Y")
+    expect(page.get_by_role("row", name="1Y into 9Y")).to_contain_text("sell")
+    assert hidden_widths(page) == [0, 0]
+
+    page.route("**/calibrate", lambda route: route.abort())
+    page.get_by_role("button", name="1. Fit a market").click()
+    expect(page.get_by_role("heading", name="Fitted against quoted")).to_be_visible()
+
+
+def test_a_pasted_grid_is_fitted_once_its_unit_is_stated(blank, server):
+    page = blank
+    page.goto(f"{server.url}/#calibration")
+    finished(page)
+    grid = page.get_by_label("A grid from a spreadsheet")
+    grid.fill("Expiry\t1Y\t2Y\n1Y\t6500\t66,5\n2Y\t70\t\n")
+    page.get_by_role("button", name="Run").click()
+    expect(page.locator("#grid-error")).to_contain_text("does not say whether it holds normal")
+    page.get_by_label("Its unit").select_option("Normal, in bp")
+    page.get_by_role("button", name="Fit to this grid").click()
+    expect(page.locator("#grid-error")).to_contain_text("line 2, under 1Y: ")
+    grid.fill(grid.input_value().replace("6500", "65"))
+    page.get_by_role("button", name="Fit to this grid").click()
+    expect(page.locator("#grid-summary")).to_contain_text("Read 3 swaption quotes")
+    finished(page)
+    assert traces(page, 0)["1Y, quoted"] == pytest.approx([65, 66.5])
+    errors = drawn(page, "Fitted less quoted")
+    assert (errors["x"], errors["y"], errors["z"][1][1]) == (["1Y", "2Y"], ["1Y", "2Y"], None)
+    _, reply = click_for_reply(page, "2. Price and hedge", "/price/bermudan")
+    assert len(reply["results"][0]["exercises"]) == 2
+
+
+def test_a_book_shows_its_total_and_a_hedge_s_label_stays_text(page):
+    label = "<b>a</b> &lt;"
+    page.get_by_label("Example").select_option("book")
+    finished(page)
+    assert hidden_widths(page) == [0]
+    hedge = example("bermudan")["hedges"][0] | {"id": label}
+    request = example("book", paths=1024) | {"hedges": [hedge]}
+    run_json(page, request)
+    total = answer("book", request)["total"]["prices"]["full"]["value"]
+    expect(page.locator("tfoot")).to_contain_text(f"{total:,.0f} ±")
+    expect(page.get_by_role("img", name="Vega").locator(".xtick")).to_have_text(label)
+
+
+def test_the_paper_s_caplets_are_one_click_away_with_the_service_s_numbers(page):
+    page.get_by_role("button", name="caplets").click()
     results = answer("caplet", example("paper-caplets"))["results"]
     rows = page.get_by_role("region", name="Prices").locator("tbody tr")
     expect(rows).to_have_count(90)
-    expect(rows.nth(30)).to_contain_text(f"{results[30]['prices']['full']['value'] * 1e4:.5f} ±")
+    shown = rows.nth(30).get_by_role("cell", name="±").inner_text().split()[0]
+    assert float(shown) == pytest.approx(results[30]["prices"]["full"]["value"] * 1e4, abs=1e-5)
+    expect(rows.nth(30)).to_contain_text(f"{results[30]['prices']['full']['black_vol'] * 100:.2f}")
+    assert hidden_widths(page) == [0]
     page.get_by_label("Smile to show").select_option("1y")
     smile = traces(page, 0)
     assert set(smile) == {"full", "taylor", "frozen"}
@@ -86,7 +201,8 @@ def test_it_opens_on_the_paper_s_caplets_with_the_service_s_numbers(page):
     [
         ("paper-swaptions", "Approximation errors", 3),
         ("dated-cap", "The smile of each scheme", 3),
-        ("calibration", "Fitted against quoted", 1),
+        ("calibration", "Fitted against quoted", 4),
+        ("bermudan", "Bounds and exercises of 5Y Bermudan", 4),
         ("swaption-greeks", "Greeks of 2y into 2.5y", 2),
     ],
 )
@@ -99,6 +215,7 @@ def test_each_example_fits_a_phone(page, name, heading, plots):
 
 
 def test_the_form_works_from_the_keyboard_and_errors_stand_beside_their_field(page):
+    page.get_by_role("button", name="caplets").click()
     beta = page.get_by_label("beta")
     page.get_by_label("alpha").focus()
     page.keyboard.press("Tab")
@@ -144,7 +261,7 @@ def test_progress_shows_and_cancel_stops_the_work(page, server):
 
 
 def test_it_asks_for_a_key_when_one_is_needed(blank, keyed_server):
-    blank.goto(keyed_server.url)
+    blank.goto(f"{keyed_server.url}/#one-caplet")
     expect(blank.get_by_label("API key")).to_be_focused()
     blank.keyboard.type("first-secret\n")
     finished(blank)
