@@ -13,6 +13,8 @@ _QUOTE_UNITS = {
     "black_vol": (100, "% vol"),
     "premium": (1, "premium"),
 }
+# A longer one would push the residuals off the screen.
+_LONGEST_MODEL = 2000
 _BUMPS = {"delta": "+1 bp", "gamma": "+1 bp", "vega": "+0.01"}
 
 
@@ -63,7 +65,11 @@ def print_calibration(reply: CalibrationReply) -> None:
         f"\n{'Converged' if reply.converged else 'Not converged'}: root mean square error "
         f"{reply.rms_normal_vol * 1e4:.3g} bp of normal volatility, in {reply.run.seconds:.3g} s."
     )
-    print(f"\nmodel: {reply.model.model_dump_json(exclude_none=True)}")
+    model = reply.model.model_dump_json(exclude_none=True)
+    if len(model) > _LONGEST_MODEL and sys.stdout.isatty():
+        print("The model is too long to show; save it with --json, and price with --model.")
+    else:
+        print(f"\nmodel: {model}")
 
 
 def _price_cells(item: Result | Total) -> list[str]:
