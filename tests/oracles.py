@@ -6,6 +6,7 @@ import math
 import numpy as np
 import QuantLib as ql
 from scipy.integrate import quad
+from scipy.stats import norm
 
 import service_core as core
 
@@ -42,10 +43,15 @@ def subset_drift(driver, volatilities, weights):
 
 def fourier_call(driver, volatility, expiry, forward, strike):
     """E[(F exp(λ H_T - T κ(λ)) - K)⁺], by Lewis's integral."""
+    return fourier_call_of_factors([(driver, volatility)], expiry, forward, strike)
+
+
+def fourier_call_of_factors(loaded, expiry, forward, strike):
+    """The same for independent pairs of a driver and its volatility."""
 
     def integrand(u):
         z = 0.5 + 1j * u
-        exponent = expiry * (cumulant(driver, z * volatility) - z * cumulant(driver, volatility))
+        exponent = expiry * sum(cumulant(d, z * v) - z * cumulant(d, v) for d, v in loaded)
         return np.exp(1j * u * math.log(forward / strike) + exponent).real / (u * u + 0.25)
 
     integral = sum(
@@ -57,3 +63,18 @@ def fourier_call(driver, volatility, expiry, forward, strike):
 def black(forward, strike, deviation, annuity, shift=0.0, call=True):
     kind = ql.Option.Call if call else ql.Option.Put
     return ql.blackFormula(kind, strike, forward, deviation, annuity, shift)
+
+
+def spot_drift(driver, volatilities, weights):
+    """b_i by adaptive quadrature of Merton's density, with the product written out."""
+    drifts = []
+    for i, own in enumerate(volatilities):
+        earlier, chances = np.array(volatilities[: i + 1]), np.array(weights[: i + 1])
+
+        def integrand(x, own=own, earlier=earlier, chances=chances):
+            density = driver.intensity * norm.pdf(x, driver.jump_mean, driver.jump_std)
+            return math.expm1(own * x) * (1 / np.prod(1 + chances * np.expm1(earlier * x)) - 1) * density
+
+        jumps = quad(integrand, -12, 12, epsabs=1e-15)[0]
+        drifts.append(-cumulant(driver, own) + driver.sigma**2 * own * (chances @ earlier) - jumps)
+    return np.array(drifts)

@@ -10,7 +10,7 @@ from scipy import sparse
 from service_core.arrays import Flags, Floats, Indices
 from service_core.checks import TIME_TOLERANCE
 from service_core.model.grid import RateGrid
-from service_core.pricing.task import HEAVY_TAIL, Task
+from service_core.pricing.task import RUNAWAY_TAIL, Task
 from service_core.products.contract import Bermudan, Contract
 from service_core.products.european import Shelf, accrual_of
 from service_core.products.resolved import Choice
@@ -26,8 +26,8 @@ from service_core.variance.noise import Source
 from service_core.variance.projection import Projection, Projections
 from service_core.variance.sampling import Aim, Sampling
 
-# Fixed tilts do not reach paths rarer than exp(-20). If those hold this much, the tail runs away.
-_RUNAWAY_TAIL = (20.0, math.log(1e-5))
+# The numeraire's tail is heavy if a thousandth of its mean lies on paths rarer than exp(-9).
+_HEAVY_TAIL = (9.0, math.log(1e-3))
 # The numeraire's own tail is examined at no more dates than this.
 _MOST_NUMERAIRES = 48
 
@@ -53,7 +53,9 @@ class Design:
         self._ignored = np.zeros(len(self._exercises), bool)
         knots = np.concatenate([[], *(contract.knots for contract in self.contracts)])
         # The terminal numeraire needs every later rate, so there a date costs a step anyway.
-        firm = knots if grid.spot else np.concatenate([knots, self.needs.times])
+        # And the pieces of a few compounded rates are worth theirs, since controls follow steps.
+        inside = grid.spot and timing.are_many(self.needs.times, grid)
+        firm = knots if inside else np.concatenate([knots, self.needs.times])
         edges = task.step_edges(np.r_[self._exercises, knots], firm)
         self.dynamics = Dynamics.of(grid, edges, Layout.of(grid, edges, self.needs))
         self._plain_legs = BondSums.of(self.shelf.plain_legs(), grid)
@@ -138,8 +140,9 @@ class Design:
         own = [group.projection for group in self.groups]
         for projection in dict.fromkeys([*own, *self.numeraires]):
             step = len(projection.direction) - 1
-            for flags, (rarity, log_mass) in ((heavy, HEAVY_TAIL), (runaway, _RUNAWAY_TAIL)):
-                flags[step] |= projection.log_tail_mass(rarity) > log_mass
+            masses = projection.log_tail_masses([_HEAVY_TAIL[0], RUNAWAY_TAIL[0]])
+            heavy[step] |= masses[0] > _HEAVY_TAIL[1]
+            runaway[step] |= masses[1] > RUNAWAY_TAIL[1]
             heavy[step] |= runaway[step] or projection.has_infinite_variance
         return heavy, runaway
 
