@@ -1,8 +1,8 @@
 """Fits on the fast approximation, then corrects it against the full scheme until they agree."""
 
-import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -30,6 +30,8 @@ _FAINT = Noise(share=0.1, least=0.002)
 # If even that fit misses by this many bp, its last gains come from bending the parameters to
 # noise. The prior then gets the largest of these shares that raises the miss by at most 5%.
 _INEXACT_FIT, _SMOOTHING_SHARES, _PRICE_OF_SMOOTHNESS = 0.1, (2.0, 1.0, 0.5, 0.25), 1.05
+# A structure that cannot fit bends its volatilities the most, and has the least to lose.
+_PRICE_OF_A_POOR_FIT = 1.1
 # An automatic model that misses by less than this many bp is a recent fit, and needs no rival.
 _RECENT = 10.0
 
@@ -86,9 +88,11 @@ class Calibrator:
         best, guess = corrector.settle(guess, _ROUNDS, part_of(on_progress, "correcting", 0.3, end))
         if not problem.setting.automatic and (smooth := self._smooth(guess, executor)):
             listener = part_of(on_progress, "smoothing", end, 1)
-            trial, other = corrector.settle(smooth, _SMOOTHING_ROUNDS, listener)
-            if trial.rms <= self._allowed(best.rms):
-                best, guess = trial, other
+            # A smoother fit that cannot be simulated is no better.
+            with suppress(InputError):
+                trial, other = corrector.settle(smooth, _SMOOTHING_ROUNDS, listener)
+                if trial.rms <= self._allowed(best.rms):
+                    best, guess = trial, other
         walls = objective.walls.touched(guess.parameters.coefficients(guess.point.vector))
         return conclude(problem, best, walls, self._tolerance, time.perf_counter() - started)
 
@@ -112,7 +116,9 @@ class Calibrator:
     def _allowed(self, closest: float) -> float:
         """The miss that a smoother fit may have. It must not cost the fit its tolerance."""
         tolerance = self._tolerance * BASIS_POINTS
-        return min(_PRICE_OF_SMOOTHNESS * closest, tolerance if closest <= tolerance else math.inf)
+        if closest > tolerance:
+            return _PRICE_OF_A_POOR_FIT * closest
+        return min(_PRICE_OF_SMOOTHNESS * closest, tolerance)
 
     def _smooth(self, closest: Guess, executor: Executor) -> Guess | None:
         objective = self._objective

@@ -48,8 +48,15 @@ class FreeVolatilities:
             # Beside a shape, the surface multiplies it; alone, it is the volatility.
             size = max(float(np.abs(surface).mean()), 1e-3) if shape else level
             sizes = np.r_[[max(level, 0.1)] * len(shape), [size] * surface.size]
-            roughness = np.pad(_roughness(len(surface), cuts) / size, ((0, 0), (len(shape), 0)))
-            parts.append(Unknowns.near_start(np.r_[shape, surface.ravel()], sizes, roughness))
+            rows = _roughness(len(surface), cuts)
+            expected = np.zeros(len(rows))
+            if shape:
+                # Or the surface would shrink, and the shape grow, to make any roughness cheap.
+                rows = np.vstack([rows, np.full(surface.size, 1 / surface.size / _UNRESOLVED)])
+                expected = np.r_[expected, surface.mean() / _UNRESOLVED]
+            rows = np.pad(rows / size, ((0, 0), (len(shape), 0)))
+            start = np.r_[shape, surface.ravel()]
+            parts.append(Unknowns.near_start(start, sizes, rows, expected / size))
             self._shapes.append(len(shape))
         self.unknowns = Unknowns.joined(parts)
         self._cuts = np.cumsum([len(part.start) for part in parts])[:-1]

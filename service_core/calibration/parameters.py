@@ -146,7 +146,8 @@ class Parameters:
         if self.setting.automatic:
             return automatic_driver_prior(drivers)
         start = np.concatenate([driver.coordinates() for driver in drivers])
-        return Unknowns.near_start(start, np.ones(len(start)), _changes(drivers))
+        changes = _changes(drivers)
+        return Unknowns.near_start(start, np.ones(len(start)), changes, np.zeros(len(changes)))
 
     def _shift_unknown(self) -> Unknowns:
         if "shift" not in self.setting.parts:

@@ -31,8 +31,7 @@ class Unknowns:
         )
 
     @classmethod
-    def near_start(cls, start: Floats, sizes: Floats, roughness: Floats) -> "Unknowns":
-        """Numbers that are loosely held at their start, and should keep `roughness @ x` small."""
+    def near_start(cls, start: Floats, sizes: Floats, rows: Floats, expected: Floats) -> "Unknowns":
+        """Numbers that are loosely held at their start, with `rows @ x` near `expected`."""
         pull = 1 / (2 * sizes)
-        expected = np.r_[pull * start, np.zeros(len(roughness))]
-        return cls(start, sizes, np.vstack([np.diag(pull), roughness]), expected)
+        return cls(start, sizes, np.vstack([np.diag(pull), rows]), np.r_[pull * start, expected])
