@@ -25,6 +25,7 @@ TARGET_ERROR = 2e-7
 WORST_ERROR = 1e-4
 STRESS_MULTIPLE = 4.0
 _NODE_COUNTS = (*range(13), 14, 16, 20, 24, 32, MOST_NODES)
+_LARGEST_LOG_PRODUCT = 512.0
 _LOG_NEGLIGIBLE_MASS = -40.0
 
 
@@ -213,7 +214,8 @@ def _factor_drift(
     for count in counts:
         rule = gauss_rule(driver, count)
         roots = np.sqrt([rule.gaussian_variance] * (rule.gaussian_variance > 0))
-        moves = np.expm1(column * rule.sizes)
+        sizes = _within_reach(rule.sizes, column) if spot else rule.sizes
+        moves = np.expm1(column * sizes)
         bare = Drift(
             spot=spot,
             loadings=column,
@@ -222,7 +224,7 @@ def _factor_drift(
             diffusions=column * roots,
             diffusion_slopes=np.ones_like(column) * roots,
             moves=moves,
-            move_slopes=rule.sizes * (1 + moves),
+            move_slopes=sizes * (1 + moves),
             intensities=rule.intensities,
             diffusion_factors=np.full(len(roots), factor),
             jump_factors=np.full(len(rule.sizes), factor),
@@ -237,6 +239,15 @@ def _factor_drift(
     error, bare, constant = min(candidates, key=lambda candidate: candidate[0])
     today = constant + bare.at(weights[:, :1])[:, 0] if spot else bare.today
     return replace(bare, constant=constant, today=today, error=error)
+
+
+def _within_reach(sizes: Floats, column: Floats) -> Floats:
+    """Pulls in the farthest jumps, whose product of `1 / (1 + w e)` overflows where rates run away.
+
+    The rule's error is measured afterwards, so any cost of this is seen.
+    """
+    falls = -np.minimum(column * sizes, 0).sum(axis=0)
+    return sizes * _LARGEST_LOG_PRODUCT / np.maximum(falls, _LARGEST_LOG_PRODUCT)
 
 
 def _refusal(driver: Driver, volatilities: Floats, best: Drift, factor: int) -> InputError:
