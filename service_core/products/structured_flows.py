@@ -66,7 +66,7 @@ class StructuredSwap(Contract):
             names = {"rate": (rows[a] + rows[b]) / rows[annuity], **state}
             names["accrual"] = self._periods[index].accrual
             names |= {f"{y}": rows[f] / rows[unit] for y, (f, unit) in self._cms[index].items()}
-            run = _Run(names, alive, (self._loc, index))
+            run = Evaluation(names, alive, (self._loc, index))
             receive, pay = run.of(script.receive, "receive"), run.of(script.pay, "pay")
             amounts.append((receive - pay) * rows[annuity] * rows[lag] * alive)
             names |= {"receive": receive, "pay": pay}
@@ -84,7 +84,7 @@ class StructuredSwap(Contract):
         return flows
 
 
-class _Run:
+class Evaluation:
     """The formulas of one period. A path that has stopped can no longer divide by zero."""
 
     def __init__(self, names: Mapping[str, Any], alive: Any, place: tuple[Location, int]) -> None:
