@@ -67,7 +67,7 @@ export class Ticket {
       products: [{ id: `${last}Y Bermudan`, ...option(first, last), exercises: years.map(when), notional: notional.value }],
       greeks: ["delta", "vega", "gamma"],
       hedges: [...years.map((year) => hedge(year, last)), ...years.slice(0, -1).map((year) => hedge(year, year + 1))],
-      simulation: this.#fitted.simulation,
+      simulation: this.#fitted.simulation ?? {},
       model: this.#model,
     };
   }
