@@ -9,6 +9,10 @@ COPY service_core service_core
 COPY examples examples
 RUN python -m venv /opt/venv \
     && /opt/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS}"
+# The kernels are compiled now, for this processor. On another, the workers compile as they start.
+# numba's cache is tied to the sources' times, of which an image keeps only whole seconds.
+RUN touch -d @1700000000 /opt/venv/lib/python3*/site-packages/service_core/kernel/*.py \
+    && /opt/venv/bin/python -P -c "import service_core; service_core.warm_up()"
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/venv /opt/venv
@@ -18,7 +22,7 @@ ENV PATH="/opt/venv/bin:${PATH}" \
     NUMBA_CACHE_DIR=/tmp/numba
 USER 10001:10001
 EXPOSE 8000
-HEALTHCHECK --interval=15s --timeout=5s --start-period=30s \
+HEALTHCHECK --interval=15s --timeout=5s --start-period=90s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000, timeout=4); c.request('GET', '/ready'); raise SystemExit(c.getresponse().status != 200)"]
 # In this form the server is process 1, so it gets the signal, drains and stops its workers.
 STOPSIGNAL SIGTERM

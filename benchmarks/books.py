@@ -25,7 +25,10 @@ def seasoned_book(trades: int, caps: float = 0.2) -> dict[str, Any]:
     products: list[dict[str, Any]] = []
     for index, day in enumerate(days.tolist()):
         years = int(random.integers(1, 11))
-        terms = {"strike": round(random.uniform(0.025, 0.055), 4), "notional": random.normal() * 1e7}
+        terms = {
+            "strike": round(random.uniform(0.025, 0.055), 4),
+            "notional": random.normal() * 1e7,
+        }
         if index < caps * trades:
             start = past[random.integers(120, len(past))]
             end = start.replace(year=TODAY.year + years, day=min(start.day, 28))

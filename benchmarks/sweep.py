@@ -41,8 +41,16 @@ def random_driver(random: np.random.Generator) -> Driver:
     drivers = [
         core.Brownian(),
         core.NIG(alpha=alpha, beta=u(-0.3, 0.3) * alpha, delta=alpha),
-        core.Merton(sigma=u(0.3, 0.9), intensity=u(0.1, 3), jump_mean=u(-0.5, 0.4), jump_std=u(0.2, 1)),
-        core.Kou(sigma=u(0.3, 0.9), intensity=u(0.3, 5), p_up=u(0.2, 0.8), eta_up=u(2, 8), eta_down=u(1.5, 8)),
+        core.Merton(
+            sigma=u(0.3, 0.9), intensity=u(0.1, 3), jump_mean=u(-0.5, 0.4), jump_std=u(0.2, 1)
+        ),
+        core.Kou(
+            sigma=u(0.3, 0.9),
+            intensity=u(0.3, 5),
+            p_up=u(0.2, 0.8),
+            eta_up=u(2, 8),
+            eta_down=u(1.5, 8),
+        ),
         core.VarianceGamma(sigma=1, nu=u(0.02, 0.5), theta=u(-0.5, 0.3)),
     ]
     driver = drivers[random.integers(len(drivers))]
@@ -84,10 +92,16 @@ def score_request(seed: int, paths: int | None = None) -> Outcome:
     for rate in chosen:
         level = model.term_structure.forwards[rate] + model.shift
         strike = level * math.exp(random.uniform(-3, 3) * min(deviations[rate], 0.6)) - model.shift
-        products += [core.Caplet(expiry=times[rate], strike=min(strike, 0.14), side=s) for s in ("cap", "floor")]
+        products += [
+            core.Caplet(expiry=times[rate], strike=min(strike, 0.14), side=s)
+            for s in ("cap", "floor")
+        ]
     start, end = np.sort(random.choice(times, 2, replace=False))
     offset = f"atm{random.uniform(-2, 2) * min(math.sqrt(start), 2) * 20:+.1f}bp"
-    products += [core.Swaption(expiry=start, maturity=end, strike=offset, side=s) for s in ("payer", "receiver")]
+    products += [
+        core.Swaption(expiry=start, maturity=end, strike=offset, side=s)
+        for s in ("payer", "receiver")
+    ]
     try:
         report = core.price(model, products, core.Simulation(seed=seed, paths=paths))
     except core.InputError as error:
@@ -97,9 +111,13 @@ def score_request(seed: int, paths: int | None = None) -> Outcome:
     return outcome
 
 
-def _score(model: core.LiborModel, report: core.Report, chosen: list[int], outcome: Outcome) -> None:
+def _score(
+    model: core.LiborModel, report: core.Report, chosen: list[int], outcome: Outcome
+) -> None:
     def add(name: str, miss: float, error: float, *products: int) -> None:
-        doubts = (w for w in report.warnings if w.code not in {*APPROXIMATE, "no_implied_volatility"})
+        doubts = (
+            w for w in report.warnings if w.code not in {*APPROXIMATE, "no_implied_volatility"}
+        )
         warned = any(not w.loc or w.loc[0] != "products" or w.loc[1] in products for w in doubts)
         outcome.scores.append((name, max(abs(miss) - SLACK, 0) / max(error, 1e-300), warned))
 
@@ -109,17 +127,30 @@ def _score(model: core.LiborModel, report: core.Report, chosen: list[int], outco
         result = report.results[index]
         call, put = (r.prices["full"] for r in report.results[index : index + 2])
         swap = result.annuity * (result.forward - result.strike)
-        add("parity", call.value - put.value - swap, call.std_error + put.std_error, index, index + 1)
+        add(
+            "parity",
+            call.value - put.value - swap,
+            call.std_error + put.std_error,
+            index,
+            index + 1,
+        )
         forward, strike = result.forward + model.shift, result.strike + model.shift
-        for own, limit, least in ((result, forward, swap), (report.results[index + 1], strike, -swap)):
+        for own, limit, least in (
+            (result, forward, swap),
+            (report.results[index + 1], strike, -swap),
+        ):
             most = max(result.annuity * limit, 0) + 1e-12
             outcome.outside_bounds += own.prices["full"].value < max(least, 0) - 1e-12
             outcome.outside_bounds += sum(not 0 <= p.value <= most for p in own.prices.values())
-        if index // 2 < len(chosen) and (known := _known(model, chosen[index // 2], forward, strike)):
+        if index // 2 < len(chosen) and (
+            known := _known(model, chosen[index // 2], forward, strike)
+        ):
             add(known[0], call.value - result.annuity * known[1], call.std_error, index)
 
 
-def _known(model: core.LiborModel, rate: int, forward: float, strike: float) -> tuple[str, float] | None:
+def _known(
+    model: core.LiborModel, rate: int, forward: float, strike: float
+) -> tuple[str, float] | None:
     expiry = model.tenor.times[rate]
     if not model.has_jumps:
         deviation = model.black_volatilities()[rate] * math.sqrt(expiry)
@@ -139,7 +170,9 @@ def summarise(outcomes: list[Outcome]) -> None:
     print("by code:", dict(Counter((o.measure, code) for o in priced for code in o.warnings)))
     print("prices outside their bounds:", sum(o.outside_bounds for o in priced))
     for name in ("curve", "parity", "Black", "Fourier"):
-        scores = [(s, o.seed) for o in priced for n, s, warned in o.scores if n == name and not warned]
+        scores = [
+            (s, o.seed) for o in priced for n, s, warned in o.scores if n == name and not warned
+        ]
         worst = ", ".join(f"{score:.1f} (seed {seed})" for score, seed in sorted(scores)[:-4:-1])
         print(f"{name}: {len(scores)} scores with no warning; the worst are {worst}")
 

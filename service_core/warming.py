@@ -1,5 +1,7 @@
 """Compiles or loads every kernel, and makes every late import, before a caller has to wait."""
 
+from contextlib import ExitStack
+
 from service_core.api import price
 from service_core.market.curve import Curve
 from service_core.market.tenor import Tenor
@@ -8,7 +10,7 @@ from service_core.model.drivers.merton import Merton
 from service_core.model.drivers.nig import NIG
 from service_core.model.libor import Factor, LiborModel
 from service_core.model.volatility import ConstantVolatility
-from service_core.pricing.settings import EngineName, Simulation
+from service_core.pricing.settings import EngineName, Simulation, choose_engine
 from service_core.products.bermudan import Bermudan
 from service_core.products.instruments import Caplet
 
@@ -20,4 +22,9 @@ def warm_up(engine: EngineName | None = None) -> None:
     model = LiborModel(Market(Curve([2.0], [0.03])), Tenor([0.5, 1.0, 1.5]), factors)
     products = [Caplet(expiry=0.5, strike="atm"), Bermudan(expiry=0.5, maturity=1.5, strike="atm")]
     simulation = Simulation(paths=512, engine=engine)
-    price(model, products, simulation, greeks=["delta", "vega"], greeks_of="total")
+    with ExitStack() as stack:
+        if choose_engine(engine) == "numba":
+            from service_core.kernel.compiling import in_turn
+
+            stack.enter_context(in_turn())
+        price(model, products, simulation, greeks=["delta", "vega"], greeks_of="total")

@@ -70,9 +70,7 @@ def parts(path):
     return [int(part) if part.isdigit() else part for part in path.split(".") if part]
 
 
-def flat_model(
-    rates, driver, volatility=0.2, rate=0.04, period=0.5, shift=0.0, measure="terminal"
-):
+def flat_model(rates, driver, volatility=0.2, rate=0.04, period=0.5, shift=0.0, measure="terminal"):
     times = period * np.arange(1, rates + 2)
     curve = core.Curve.from_discount_factors(times, (1 + rate * period) ** (-times / period))
     factor = core.Factor(driver, core.ConstantVolatility(volatility))

@@ -5,7 +5,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
+import service_core
 from tests.processes import serving
+
+
+def pytest_sessionstart():
+    """On a new machine the kernels are compiled here, and not inside some test's patience."""
+    service_core.warm_up()
 
 
 @pytest.fixture(scope="session")

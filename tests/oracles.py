@@ -73,7 +73,11 @@ def spot_drift(driver, volatilities, weights):
 
         def integrand(x, own=own, earlier=earlier, chances=chances):
             density = driver.intensity * norm.pdf(x, driver.jump_mean, driver.jump_std)
-            return math.expm1(own * x) * (1 / np.prod(1 + chances * np.expm1(earlier * x)) - 1) * density
+            return (
+                math.expm1(own * x)
+                * (1 / np.prod(1 + chances * np.expm1(earlier * x)) - 1)
+                * density
+            )
 
         jumps = quad(integrand, -12, 12, epsabs=1e-15)[0]
         drifts.append(-cumulant(driver, own) + driver.sigma**2 * own * (chances @ earlier) - jumps)

@@ -17,5 +17,8 @@ def dynamics_of(model, ends=(0.5, 1.0, 1.5, 2.0)):
 def increments_for(dynamics, paths):
     random = np.random.default_rng(3)
     return np.array(
-        [[d.sample(random, s.duration, np.zeros(1), paths) for d in s.drivers] for s in dynamics.steps]
+        [
+            [d.sample(random, s.duration, np.zeros(1), paths) for d in s.drivers]
+            for s in dynamics.steps
+        ]
     )

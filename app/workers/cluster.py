@@ -1,7 +1,9 @@
 """The same parcels on a Dask cluster."""
 
+import asyncio
 import contextlib
 import hashlib
+import importlib.util
 import logging
 import sys
 import threading
@@ -23,6 +25,7 @@ logger = logging.getLogger("levy_libor.workers")
 
 _CALL_SECONDS = 5.0
 _WATCH_SECONDS = 0.5
+_WARM_SECONDS = 120.0
 # Two parcels a thread keep it busy while the scheduler passes the next one on.
 _PARCELS_A_THREAD = 2
 
@@ -38,11 +41,17 @@ def build() -> dict[str, str]:
         "numpy": numpy.__version__,
         "scipy": scipy.__version__,
         "distributed": version("distributed"),
+        "numba": version("numba") if importlib.util.find_spec("numba") else "none",
     }
 
 
 def report_build() -> dict[str, str]:
     return build()
+
+
+async def warm_worker() -> None:
+    """In a thread, so that the worker goes on answering its scheduler."""
+    await asyncio.to_thread(service_core.warm_up)
 
 
 def run_on_worker(parcel: Parcel, expected: dict[str, str]) -> bytes | dict[str, str]:
@@ -82,6 +91,7 @@ class DaskBackend:
         self.lost = 0
         self._client: Any = None
         self._threads: dict[str, int] = {}
+        self._warm: set[str] = set()
         self._trouble: tuple[str, str] | None = ("no_scheduler", "Connecting to Dask.")
         self._stopping, self._looked = threading.Event(), threading.Event()
         self._watcher = threading.Thread(target=self._watch, daemon=True)
@@ -179,7 +189,9 @@ class DaskBackend:
         found = None
         if threads.keys() - self._threads.keys() or self._trouble:
             found = self._find_skew(client)
-        self._threads = threads
+        if not found and (joined := list(threads.keys() - self._warm)):
+            client.run(warm_worker, workers=joined, on_error="ignore", callback_timeout=_WARM_SECONDS)
+        self._threads, self._warm = threads, set() if found else set(threads)
         if found:
             return "version_skew", found
         return None if threads else ("no_worker", "The Dask cluster has no worker; start one.")

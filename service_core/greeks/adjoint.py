@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, Indices
 from service_core.greeks.directions import Directions
-from service_core.greeks.exposure import Exposure
+from service_core.greeks.exposure import Exposure, HeldPage
 from service_core.greeks.sampler import GreekSampler
 from service_core.pricing.paths import Paths
 from service_core.products.sheet import pull_ratios
@@ -39,14 +39,7 @@ class Adjoint(GreekSampler):
         middles = dynamics.edges[:-1] + dynamics.durations / 2
         self._blocks = np.searchsorted(directions.block_ends, middles)
         self._loadings = len(directions.block_ends) + 1, grid.rows, grid.factors
-        self._held = [
-            [
-                (own.indices, *page.spread(own.indices, own.data, len(page.page.sheet.times)))
-                for own in by_target
-            ]
-            for page in exposure.pages
-            for by_target in [[page.weights[[target]] for target in range(exposure.count)]]
-        ]
+        self._held = [[_held(page, t) for t in range(exposure.count)] for page in exposure.pages]
         self.known = (directions.pillars @ self._parity_slopes(exposure)).T
         largest_sheet = max(readings.size for readings in exposure.stage.runs[0].readings)
         floats = layout.rate_steps + 2 * int(layout.slots[-1]) + 4 * largest_sheet + len(used)
@@ -111,6 +104,13 @@ class Adjoint(GreekSampler):
             pull_ratios(sheet.ratios, sheet.today(today), of_rows)
             total += term_slopes(sheet, today).T @ of_rows[sheet.rows]
         return total
+
+
+def _held(page: HeldPage, target: int) -> tuple[Indices, sparse.csr_array, sparse.csr_array]:
+    """A target's options on a page, and the matrices that take their slopes to its rows."""
+    entries = slice(*page.weights.indptr[target : target + 2])
+    some = page.weights.indices[entries].astype(np.intp)
+    return some, *page.spread(some, page.weights.data[entries], len(page.page.sheet.times))
 
 
 def start_slopes(exposure: Exposure) -> sparse.csr_array:

@@ -77,7 +77,7 @@ class Bumps(GreekSampler):
             for q in quotients:
                 checkpoint()
                 moves = zip(slopes[q.base], values[q.up], values[q.down], strict=True)
-                change = sum(slope * (up - down) for slope, up, down in moves)
+                change = np.add(*(slope * (up - down) for slope, up, down in moves))
                 samples[:, q.output] += q.scale * (page.weights @ change)
         weights = 1 if paths.last_weights is None else paths.last_weights
         for sheet, contract in enumerate(exposure.contracts, start=len(exposure.pages)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, Indices
 from service_core.market.bootstrap import quote_jacobian
 from service_core.market.curve import Curve
 from service_core.market.term_structure import Market, TermStructure
@@ -48,12 +48,11 @@ class Directions:
         return int(self.pillars.shape[0])
 
     def __add__(self, other: "Directions") -> "Directions":
-        pairs = (self.pillars, other.pillars), (self.loadings, other.loadings)
-        return Directions(
-            *(sparse.csr_array(sparse.vstack(pair)) for pair in pairs), self.block_ends
-        )
+        pillars = sparse.csr_array(sparse.vstack([self.pillars, other.pillars]))
+        loadings = sparse.csr_array(sparse.vstack([self.loadings, other.loadings]))
+        return Directions(pillars, loadings, self.block_ends)
 
-    def __getitem__(self, rows: np.typing.NDArray[np.intp]) -> "Directions":
+    def __getitem__(self, rows: Indices) -> "Directions":
         return Directions(self.pillars[rows], self.loadings[rows], self.block_ends)
 
     def moved(self, grid: RateGrid, index: int, size: float) -> RateGrid:

@@ -24,7 +24,7 @@ from service_core.products.tape import Tape
 from service_core.simulation.dynamics import Dynamics
 from service_core.simulation.readings import BondSums
 from service_core.simulation.schemes import SCHEMES
-from service_core.variance.control import Tabulated, Tabulator, grouped
+from service_core.variance.control import Controls, Tabulated, Tabulator, grouped
 
 # Beyond these the features would cost more than they save.
 _MOST_FEATURED_OPTIONS, _MOST_FEATURED_TARGETS = 1000, 200
@@ -68,7 +68,9 @@ class HeldPage(NamedTuple):
     def parity_slopes(self) -> Floats:
         return self.signs * self.flipped
 
-    def spread(self, some: Indices, weights: Floats, size: int) -> tuple[sparse.csr_array, ...]:
+    def spread(
+        self, some: Indices, weights: Floats, size: int
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The two matrices [row, option] that take those derivatives to the sheet's rows."""
         a, b, annuity, lag = self.legs[some].T
         options, shape = np.arange(len(some)), (size, len(some))
@@ -128,17 +130,24 @@ class Exposure:
         weights = sparse.csr_array(targets.holdings[:, shelf.places])
         of_contracts = targets.holdings[:, contract_rows].toarray()
         featured = _featured(design, targets, weights, of_contracts)
-        wanted = np.unique(featured.indices)
+        wanted = np.unique(featured.indices).astype(np.intp)
         companions = np.flatnonzero(np.isin(shelf.places, targets.companions))
-        design.look_only_at(np.r_[wanted, companions, _spread_out(np.unique(weights.indices), 16)])
+        design.look_only_at(
+            np.r_[wanted, companions, _spread_out(np.unique(weights.indices).astype(np.intp), 16)]
+        )
         flipped = design.flips(for_greeks=True)
         most = int(np.diff(featured.indptr).max())
-        sides, gates, tables = shelf.signs * (1 - 2 * flipped), [], []
+        sides, gates = shelf.signs * (1 - 2 * flipped), []
+        tables: list[Tabulated] = []
         for grid in (grids or [task.grid]) if len(wanted) else ():
             controls, tables = _tabulate(design, grid)
-            gates += [Gates.of(controls, tables, sides, wanted, most)] if controls and _covers(tables, wanted) else []
+            gates += (
+                [Gates.of(controls, tables, sides, wanted, most)]
+                if controls and _covers(tables, wanted)
+                else []
+            )
         widths = np.zeros(len(sides))
-        if gates and (featured != 0).sum() >= weights.nnz:
+        if gates and featured.count_nonzero() >= weights.nnz:
             widths[gates[0].options] = gates[0].widths
         gates = [replace(own, widths=widths[own.options]) for own in gates]
         pages, sheets = [], []
@@ -163,7 +172,8 @@ class Exposure:
         )
         dense = featured.toarray() if gates else np.zeros((count, 0))
         groupings = tuple(tuple(g.grouping(own) for g in gates) for own in dense)
-        general = (of_contracts.any(axis=1) | ~dense.any(axis=1)) & task.variance_reduction
+        general: Flags = np.logical_or(of_contracts.any(axis=1), ~dense.any(axis=1))
+        general &= task.variance_reduction
         general &= count <= _MOST_FEATURED_TARGETS
         return cls(
             stage,
@@ -250,7 +260,7 @@ def _spread_out(values: Indices, most: int) -> Indices:
     return values[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(np.intp)]
 
 
-def _tabulate(design: Design, grid: RateGrid) -> tuple[Any, list[Tabulated]]:
+def _tabulate(design: Design, grid: RateGrid) -> tuple[Controls | None, list[Tabulated]]:
     own = grid is design.task.grid
     dynamics = design.dynamics if own else design.dynamics_on(grid)
     swaps = design.swaps if own else design.swaps_on(grid)

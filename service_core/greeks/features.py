@@ -52,7 +52,12 @@ class Gates:
 
     @classmethod
     def of(
-        cls, controls: Controls, tabulated: Sequence[Tabulated], sides: Floats, wanted: Indices, most: int
+        cls,
+        controls: Controls,
+        tabulated: Sequence[Tabulated],
+        sides: Floats,
+        wanted: Indices,
+        most: int,
     ) -> "Gates":
         """`sides` has each option's sign as it is simulated. No target has more than `most`."""
         nodes = controls.basis.shape[2]
@@ -71,9 +76,14 @@ class Gates:
         gated *= (soft_step(gates, self.widths[:, None]) * scales[self.variables])[:, None]
         means = self.means[:, : gated.shape[1]]
         if self.tilts.any():
-            moves = levels_of(paths.increments(0))[self.controls.variables.steps[self.variables] + 1]
+            moves = levels_of(paths.increments(0))[
+                self.controls.variables.steps[self.variables] + 1
+            ]
             followed = np.expm1(self.tilts[:, :, None] * moves)[:, :, None] * gated[:, None, :2]
-            gated, means = np.hstack([gated, followed.reshape(len(gated), -1, paths.count)]), self.means
+            gated, means = (
+                np.hstack([gated, followed.reshape(len(gated), -1, paths.count)]),
+                self.means,
+            )
         gated -= means[:, :, None]
         return gated.reshape(len(self.options), -1)
 

@@ -46,7 +46,7 @@ def _shift(task: Task) -> float:
     first = int(np.where(times > 0, times, np.inf).argmin())
     shares: Floats = np.diff(grid.times.clip(starts[first], ends[first])) / np.diff(grid.times)
     weights = shares * grid.weights
-    deviation = weights @ grid.deviations(times[first]) / max(weights @ moves, 1e-300)
+    deviation = weights @ grid.deviations(times[first]) / max(float(weights @ moves), 1e-300)
     share = _SHIFT_WITH_CONTRACTS if task.ledger.contracts else _SHIFT
     # A rate must stay above minus the model's shift, on both sides of each side.
     return min(float(np.clip(share * deviation, *_SHIFTS)), 0.2 / max(float(moves.max()), 1e-300))

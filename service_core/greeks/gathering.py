@@ -44,7 +44,8 @@ class Gatherer:
         def take(count: int) -> Floats:
             nonlocal first
             first += count
-            return scaled[:, first - count : first]
+            taken: Floats = scaled[:, first - count : first]
+            return taken
 
         def estimates(count: int) -> list[Estimate]:
             nonlocal peaked
@@ -65,7 +66,8 @@ class Gatherer:
             count, hedges, unexplained = len(self._rates), None, None
             parallel, *buckets = estimates(1 + self._factors * count)
             if projection := self._projection:
-                hedges = projection.hedges(*take(len(self._hedge_labels))[:2], self._hedge_labels)
+                amounts, errors, _ = take(len(self._hedge_labels))
+                hedges = projection.hedges(amounts, errors, self._hedge_labels)
                 unexplained = projection.unexplained(take(projection.vegas.shape[1])[0])
             rates = [buckets[n : n + count] for n in range(0, len(buckets), count)]
             vega = Vega(parallel, rates, self._rates, hedges, unexplained)

@@ -97,7 +97,9 @@ class Risk:
         if not self._kinds:
             return priced.report
         pricer, grid = self._pricer, self._pricer.task.grid
-        questions = [self._question(priced, products, wide) for products, wide in self._parts]
+        questions = [
+            self._question(priced, products.tolist(), wide) for products, wide in self._parts
+        ]
         ends, projection = np.empty(0), None
         elements = sparse.csr_array((0, pricer.model.tenor.rates * grid.factors))
         if self._hedges is not None:

@@ -35,7 +35,7 @@ class GreekSampler(ABC):
 
     @abstractmethod
     def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:
-        """Each target's Greeks on these paths, as [Greek, path]; or the part of one shifted model."""
+        """Each target's Greeks as [Greek, path]; or the part of them from one shifted model."""
 
     def fit(self, seed: int, batch_size: int) -> None:
         """Each shifted model's part is fitted on its own features. Together, nearly equal gates

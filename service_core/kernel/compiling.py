@@ -5,8 +5,8 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -21,60 +21,95 @@ _CORE = Path(__file__).parents[1]
 # What the kernels take in from other files. numba itself watches only a function's own file.
 _SOURCES = ("kernel/*.py", "simulation/*.py", "variance/settlement.py", "model/drivers/draws.py")
 # Only fused multiply-adds: reordering would undo the rounding tricks, and NaN must stay visible.
-_OPTIONS = {"error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "fastmath": {"contract"}}
 # A function that allocates nothing need not count references, which costs a lock for each row.
 _INNER = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
     """For a function that Python calls."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+    if _cache_folder() is None:
+        return _compiled(function, **_OPTIONS)
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder())
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return _compiled(function, cache=True, **_OPTIONS)
     finally:
-        numba.config.CACHE_DIR = usual
+        config.CACHE_DIR = usual
 
 
 def inner(function: Function) -> Function:
     """For one that only kernels call."""
-    return cast(Function, numba.njit(**_INNER)(function))
+    return _compiled(function, **_INNER)
 
 
 def scalar(function: Function) -> Function:
     """For one that is called inside a loop over paths."""
-    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+    return _compiled(function, forceinline=True, **_INNER)
 
 
 def reduction(function: Function) -> Function:
     """For sums over paths, which vectorize only if they may be reordered."""
     options = _INNER | {"fastmath": {"contract", "reassoc", "nsz"}}
+    return _compiled(function, **options)
+
+
+@contextmanager
+def in_turn() -> Iterator[None]:
+    """Processes that start together wait here for one of them to compile, and then only load."""
+    folder = _cache_folder()
+    if folder is None or os.name != "posix" or (folder / "complete").exists():
+        yield
+        return
+    import fcntl
+
+    with (folder / "lock").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+        (folder / "complete").touch()
+
+
+def _compiled(function: Function, **options: Any) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
 @cache
-def _cache_folder() -> Path:
+def _cache_folder() -> Path | None:
     """Beside the code if that can be written. Else a copy elsewhere, since numba needs to write."""
-    sources = sorted(path for pattern in _SOURCES for path in _CORE.glob(pattern))
-    name = (
-        "levy-libor-" + hashlib.sha256(b"".join(p.read_bytes() for p in sources)).hexdigest()[:16]
-    )
-    own = _CORE / "kernel" / "__pycache__" / name
+    own = _shipped_folder()
+    name = own.name
     homes = [os.environ.get(variable) for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")]
     bases = [homes[0], own.parent, homes[1], os.path.expanduser("~/.cache")]
     for folder in (Path(base, name) for base in bases if base and Path(base).is_absolute()):
         with suppress(OSError):
-            return _ready(folder, own)
-    temporary = tempfile.mkdtemp()
-    atexit.register(shutil.rmtree, temporary, ignore_errors=True)
-    return _ready(Path(temporary, name), own)
+            return _ready(folder)
+    with suppress(OSError):
+        temporary = tempfile.mkdtemp()
+        atexit.register(shutil.rmtree, temporary, ignore_errors=True)
+        return _ready(Path(temporary, name))
+    return None
 
 
-def _ready(folder: Path, shipped: Path) -> Path:
-    is_new = not folder.exists()
+@cache
+def _shipped_folder() -> Path:
+    sources = sorted(path for pattern in _SOURCES for path in _CORE.glob(pattern))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return _CORE / "kernel" / "__pycache__" / f"levy-libor-{digest[:16]}"
+
+
+def _ready(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()
-    if is_new and folder != shipped:
-        for source in shipped.glob("*/*"):
-            (folder / source.parent.name).mkdir(exist_ok=True)
-            shutil.copyfile(source, folder / source.parent.name / source.name)
+    if folder != _shipped_folder():
+        _copy_shipped(folder)
     return folder
+
+
+def _copy_shipped(folder: Path) -> None:
+    """Each file appears whole or not at all, since other processes may be reading."""
+    for source in _shipped_folder().glob("*/*"):
+        target = folder / source.parent.name / source.name
+        if not target.exists():
+            target.parent.mkdir(exist_ok=True)
+            shutil.copyfile(source, f"{target}.{os.getpid()}")
+            os.replace(f"{target}.{os.getpid()}", target)

@@ -48,7 +48,9 @@ class Strips:
             limits = np.full(len(self.group), np.inf)
         else:
             limits = np.maximum(np.minimum(self.forwards, self.strikes) + self.shifts, 0)
-        return self.total(self.annuities * np.where((self.times > 0) & (self.annuities != 0), limits, 0))
+        return self.total(
+            self.annuities * np.where((self.times > 0) & (self.annuities != 0), limits, 0)
+        )
 
     def time_value(self, formula: Formula, volatilities: Floats) -> tuple[Floats, Floats]:
         """Each strip's value above intrinsic, and its derivative in the volatility.
@@ -103,7 +105,8 @@ class Strips:
         levels = (self.forwards + self.strikes) / 2 + self.shifts if formula == "black" else 1.0
         slopes = self.total(self.annuities * np.sqrt(np.maximum(self.times, 0)) * np.abs(levels))
         distances = self.total(self.annuities * np.abs(self.forwards - self.strikes))
-        return (np.sqrt(2 * np.pi) * time_values + 0.3 * distances) / slopes
+        guesses: Floats = (np.sqrt(2 * np.pi) * time_values + 0.3 * distances) / slopes
+        return guesses
 
 
 def _normal_density(x: Floats) -> Floats:

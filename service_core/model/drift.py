@@ -247,7 +247,8 @@ def _within_reach(sizes: Floats, column: Floats) -> Floats:
     The rule's error is measured afterwards, so any cost of this is seen.
     """
     falls = -np.minimum(column * sizes, 0).sum(axis=0)
-    return sizes * _LARGEST_LOG_PRODUCT / np.maximum(falls, _LARGEST_LOG_PRODUCT)
+    pulled: Floats = sizes * _LARGEST_LOG_PRODUCT / np.maximum(falls, _LARGEST_LOG_PRODUCT)
+    return pulled
 
 
 def _refusal(driver: Driver, volatilities: Floats, best: Drift, factor: int) -> InputError:

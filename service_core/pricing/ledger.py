@@ -77,7 +77,9 @@ class Accounts:
             if not isinstance(trade, Strip):
                 rights = len(trade.options if isinstance(trade, Choice) else trade.cancellable)
                 taken, alone = (range(row + 4 + n, row + 4 + n + rights) for n in (0, rights))
-                self.contracts[product] = ContractRows(product, *range(row, row + 4), taken, alone)
+                self.contracts[product] = ContractRows(
+                    product, row, row + 1, row + 2, row + 3, taken, alone
+                )
                 contracts.append((trade, self.contracts[product]))
                 row = alone.stop
         self._first_basket = row

@@ -88,7 +88,7 @@ def make_plan(task: Task) -> Plan:
     prices = Experiment(
         Stage(task.engine, source, runs),
         _option_pages(
-            design, controls and controls.variable_of, shelf.signs * design.moving, flipped
+            design, controls.variable_of if controls else None, shelf.signs * design.moving, flipped
         ),
         controls,
         Columns(mixing, np.array(sources)),

@@ -136,7 +136,8 @@ class ProductReview:
         if self.schemes[column] == "full":
             return False
         runaway = self.schemes[column] == "frozen" and self.diverged[row]
-        return runaway or self.escaped[row][column] or abs(self.values[row][column]) > _ABSURD_PRICE
+        absurd = abs(self.values[row][column]) > _ABSURD_PRICE
+        return bool(runaway or absurd or self.escaped[row][column])
 
     def _approximations(self, row: int) -> Doubts:
         full = self.values[row][0]

@@ -9,7 +9,7 @@ from service_core.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """`moments` holds, for each [row, output], the sum, the sum of squares and the largest square."""
+    """`moments` has, by [row, output], the sum, the sum of squares and the largest square."""
 
     paths: int
     moments: Floats

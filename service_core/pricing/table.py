@@ -139,7 +139,9 @@ class Table:
         some = slice(len(task.ledger.options))
         forwards, strikes = (a[some] + task.model.shift for a in (strips.forwards, strips.strikes))
         intrinsic = strips.intrinsic()[some]
-        room = np.where(strikes > 0, np.minimum(np.abs(forwards), strikes), _ROOM * np.abs(forwards))
+        room = np.where(
+            strikes > 0, np.minimum(np.abs(forwards), strikes), _ROOM * np.abs(forwards)
+        )
         highs = np.tile((intrinsic + strips.annuities[some] * room)[:, None], len(task.schemes))
         # Plain Monte Carlo stays a plain mean. The approximations do admit arbitrage, a lag has a
         # convexity of its own, and a call that is sure to pay is there to show the paths' miss.

@@ -51,7 +51,7 @@ class Sheet:
 
     def today(self, today: TermStructure) -> Floats:
         """Every row with all bonds at 1, as [row, 1]. For a sum or a deposit that is its mean."""
-        values = np.bincount(self.rows, self.amounts(today), len(self.times))[:, None]
+        values = np.bincount(self.rows, self.amounts(today), len(self.times)).astype(float)[:, None]
         fill_ratios(self.ratios, values)
         return values
 

@@ -171,7 +171,7 @@ class Dynamics:
         return steps
 
     def by_piece(self, name: str, width: int | None = None) -> Floats:
-        """One of the drifts' arrays over all the grid's rows, as [piece, row] or [piece, row, :]."""
+        """One of the drifts' arrays over all rows, as [piece, row] or [piece, row, :]."""
         table = np.zeros((len(self.drifts), self.grid.rows, *([] if width is None else [width])))
         for rows, drift, first in zip(table, self.drifts, self.first_rows, strict=True):
             values = getattr(drift, name)

@@ -123,7 +123,7 @@ def term_slopes(sheet: Sheet, today: TermStructure) -> sparse.csr_array:
 
 
 def pillar_slopes(today: TermStructure, times: Floats, projected: bool) -> sparse.csr_array:
-    """The derivative of a log discount factor in the zero rates of both curves, as [time, pillar]."""
+    """The derivative of a log discount factor in both curves' zero rates, as [time, pillar]."""
     discount, forward = today.market.discount_curve, today.market.forward_curve
     own = (forward if projected and forward else discount).sensitivities(times)
     offset = len(discount.times) if projected and forward else 0

@@ -14,7 +14,7 @@ from service_core.model.drift import Drift
 def sweep(drift: Drift, weights: Floats, drifts: Floats) -> Iterator[int]:
     """Fill `drifts` [row, path] one row at a time, and yield each row's number when it is done.
 
-    Under the terminal measure a row's weight is not read until then, so the caller may still set it.
+    Under the terminal measure a row's weight is not read until then, so the caller may set it.
     """
     jumps = drift.intensities * drift.moves
     constant = drift.constant + jumps.sum(axis=1)

@@ -9,7 +9,7 @@ from service_core.model.grid import RateGrid
 FEWEST_STEPS_TO_AN_EXPIRY = 4
 # Beyond twice the model's own spans and this many, dates no longer get a step each.
 _FEW_DATES = 24
-# Early steps then grow by this ratio. A date's control is at the end of its step, so it must be near.
+# Early steps then grow by this ratio. A date's control is at its step's end, which must be near.
 _THINNING = 1.15
 
 
@@ -49,7 +49,10 @@ def step_edges(
     lengths = np.diff(edges)
     counts = np.maximum(np.ceil(lengths / longest - 1e-9), 1).astype(np.intp)
     left = np.repeat(np.cumsum(counts), counts) - np.arange(1, counts.sum() + 1)
-    return np.r_[0.0, np.repeat(edges[1:], counts) - left * np.repeat(lengths / counts, counts)]
+    cut: Floats = np.r_[
+        0.0, np.repeat(edges[1:], counts) - left * np.repeat(lengths / counts, counts)
+    ]
+    return cut
 
 
 def halved(edges: Floats) -> Floats:
@@ -64,4 +67,5 @@ def _thinned(expiries: Floats, grid: RateGrid) -> Floats:
         if (_THINNING - 1) * kept[-1] > grid.edges[span + 1] - grid.edges[span]:
             break
         kept.append(float(expiries[index]))
-    return np.r_[kept, expiries[-1]]
+    thinned: Floats = np.r_[kept, expiries[-1]]
+    return thinned

@@ -140,7 +140,7 @@ class Controls:
 
 
 class Tabulated(NamedTuple):
-    """One group's tables. `values` [kind, option, node] is what paying each option's strike gives."""
+    """One group's tables. `values` [kind, option, node] is what paying each strike gives."""
 
     group: Group
     window: Window

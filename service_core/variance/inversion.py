@@ -63,7 +63,8 @@ class StopLoss:
 
     def at(self, points: Floats) -> Floats:
         correction = 2 * self._waves(points, self.coefficients) - self.coefficients[0].real
-        return _gaussian_stop_loss(points, self.series.blur) + correction
+        values: Floats = _gaussian_stop_loss(points, self.series.blur) + correction
+        return values
 
     def chance_above(self, points: Floats) -> Floats:
         """`P(X > x)`, which is minus the stop-loss's slope."""

@@ -61,7 +61,9 @@ class Law:
         """`drivers`, `direction` and `tilts` are [step][factor]."""
         times: dict[Driver, dict[tuple[float, float], float]] = {}
         by_step = (np.zeros_like(direction) if tilts is None else tilts).tolist()
-        for row, duration, *pair in zip(drivers, durations.tolist(), direction.tolist(), by_step, strict=False):
+        for row, duration, *pair in zip(
+            drivers, durations.tolist(), direction.tolist(), by_step, strict=False
+        ):
             for driver, loading, tilt in zip(row, *pair, strict=True):
                 if loading or tilt:
                     if (own := times.get(driver)) is None:

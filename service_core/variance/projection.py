@@ -61,7 +61,7 @@ class Horizon:
             fading[:, inside] = ((bounds[1:] - middles) / np.diff(bounds))[:, inside].clip(0, 1)
         loadings, drifts = grid.loadings[spans, rows], today[:steps, rows] * durations
         variances = grid.variances[spans] * durations
-        return cls(dynamics, steps, low, loadings, drifts, live * 1.0, fading, variances)
+        return cls(dynamics, steps, low, loadings, drifts, live.astype(float), fading, variances)
 
     @property
     def rows(self) -> slice:
@@ -184,7 +184,7 @@ class Projection:
         return None
 
     def log_growth(self, points: Floats) -> tuple[Floats, Floats]:
-        """The log of the frozen terminal numeraire's ratio G, relative to today's, and its slope."""
+        """The log of the frozen terminal numeraire's ratio G, over today's, and its slope."""
         states = self.intercepts[:, None] + self.slopes[:, None] * points
         held = states.clip(-LARGEST_STATE, LARGEST_STATE)
         levels = np.exp(held)

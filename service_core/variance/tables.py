@@ -1,6 +1,6 @@
 """Functions of one variable X as tables, whose means are exact.
 
-A control is the interpolated table itself, flat beyond its ends. Its mean is therefore exact however
+A control is the interpolated table itself, flat beyond its ends. So its mean is exact however
 well the table resembles the model, and a poor table costs variance but never bias.
 """
 
@@ -84,7 +84,7 @@ class Window:
         if tables is not None:
             heights = values[..., row, node] + slope * share * self.spacing
             gains += np.where(opens, heights, -heights) * law.chance_above(roots)
-        np.add.at(means, (..., row), gains)
+        np.add.at(means.T, row, gains.T)
         return means
 
 

@@ -31,7 +31,10 @@ SMOOTH = [
 
 def model_of(measure, market=MARKET, volatilities=VOLATILITIES):
     drivers = DRIVERS["kou"], DRIVERS["nig"]
-    factors = [core.Factor(d, core.ConstantVolatility(v)) for d, v in zip(drivers, volatilities, strict=True)]
+    factors = [
+        core.Factor(d, core.ConstantVolatility(v))
+        for d, v in zip(drivers, volatilities, strict=True)
+    ]
     return core.LiborModel(market, core.Tenor(0.5 * np.arange(1, 10)), factors, 0.01, measure)
 
 
@@ -53,12 +56,19 @@ def test_the_adjoint_is_the_central_difference_on_the_same_paths(measure, engine
         curve = getattr(MARKET, name)
         return lambda s: model_of(measure, replace(MARKET, **{name: curve.bumped(s, pillar)}))
 
-    deltas = [BP * slope(curve_moved(n, p), 1e-7) for n in ("discount_curve", "forward_curve") for p in range(3)]
+    deltas = [
+        BP * slope(curve_moved(n, p), 1e-7)
+        for n in ("discount_curve", "forward_curve")
+        for p in range(3)
+    ]
     vegas = [
-        0.01 * slope(lambda s, unit=unit: model_of(measure, volatilities=VOLATILITIES + s * unit), 1e-6)
+        0.01
+        * slope(lambda s, unit=unit: model_of(measure, volatilities=VOLATILITIES + s * unit), 1e-6)
         for unit in np.eye(16).reshape(16, 2, 8)
     ]
-    for index, result in enumerate(core.price(model_of(measure), SMOOTH, simulation, greeks=BOTH).results):
+    for index, result in enumerate(
+        core.price(model_of(measure), SMOOTH, simulation, greeks=BOTH).results
+    ):
         for ours, exact in zip(buckets(result.greeks), (deltas, vegas), strict=True):
             exact = np.array(exact)[:, index]
             assert ours == pytest.approx(exact, rel=0, abs=1e-5 * np.abs(exact).max())
@@ -74,7 +84,9 @@ def test_the_adjoint_and_bumps_agree_on_options_rights_and_dates_inside_steps(me
     totals = []
     for method in ("adjoint", "bumps"):
         monkeypatch.setattr(Risk, "_method", lambda *_, method=method: method)
-        report = core.price(model_of(measure), products, full_only(paths=256), greeks=BOTH, greeks_of="total")
+        report = core.price(
+            model_of(measure), products, full_only(paths=256), greeks=BOTH, greeks_of="total"
+        )
         assert all(result.greeks is None for result in report.results)
         totals.append(buckets(report.total.greeks))
     for ours, exact in zip(*totals, strict=True):
@@ -82,9 +94,14 @@ def test_the_adjoint_and_bumps_agree_on_options_rights_and_dates_inside_steps(me
 
 
 def test_a_total_s_greeks_are_the_sum_of_its_products():
-    products = [replace(SMOOTH[0], strike=0.03, notional=2), core.Structured(start=1, maturity=2, receive="rate > 0.03")]
+    products = [
+        replace(SMOOTH[0], strike=0.03, notional=2),
+        core.Structured(start=1, maturity=2, receive="rate > 0.03"),
+    ]
     report = core.price(model_of("spot"), products, full_only(paths=1024), greeks=BOTH, total=True)
-    for total, *parts in zip(*map(buckets, (r.greeks for r in (report.total, *report.results))), strict=True):
+    for total, *parts in zip(
+        *map(buckets, (r.greeks for r in (report.total, *report.results))), strict=True
+    ):
         assert total == pytest.approx(sum(parts), abs=1e-15)
         assert all(np.abs(part).max() > 1e-6 for part in parts)
 
@@ -92,7 +109,9 @@ def test_a_total_s_greeks_are_the_sum_of_its_products():
 def test_twenty_thousand_pillars_cost_only_those_beside_a_date():
     curve = core.Curve(np.linspace(0.00025, 5, 20000), [0.03] * 20000)
     caplet = [core.Caplet(expiry=1, strike=0.03)]
-    report = core.price(model_of("spot", core.Market(curve)), caplet, full_only(paths=256), greeks=["delta"])
+    report = core.price(
+        model_of("spot", core.Market(curve)), caplet, full_only(paths=256), greeks=["delta"]
+    )
     delta = report.results[0].greeks.delta
     felt = [e.value for e in delta.discount_curve if e.value]
     assert 2 <= len(felt) <= 6

@@ -31,10 +31,18 @@ def test_all_three_greeks_are_black_s_with_two_factors_that_change_with_time(mea
     model = replace(flat_model(12, core.Brownian(), measure=measure), factors=factors)
 
     def black(model, more=0.0):
-        today, variance = model.term_structure, (first + more) ** 2 @ [1, 2] + 3 * (second + more) ** 2
+        today, variance = (
+            model.term_structure,
+            (first + more) ** 2 @ [1, 2] + 3 * (second + more) ** 2,
+        )
         return oracles.black(today.forwards[5], strike, variance**0.5, 0.5 * today.discounts[6])
 
-    report = core.price(model, [core.Caplet(expiry=3, strike=strike)], full_only(), greeks=["delta", "vega", "gamma"])
+    report = core.price(
+        model,
+        [core.Caplet(expiry=3, strike=strike)],
+        full_only(),
+        greeks=["delta", "vega", "gamma"],
+    )
     greeks = report.results[0].greeks
     for ours, exact in (
         (greeks.delta.parallel, (black(moved(model, BP)) - black(moved(model, -BP))) / 2),
@@ -47,7 +55,9 @@ def test_all_three_greeks_are_black_s_with_two_factors_that_change_with_time(mea
 
 
 def test_a_week_s_delta_is_not_smoothed_across_the_density_s_spike():
-    request = json.loads((ROOT / "tests/data/faults/short-expiry-delta.json").read_text())["request"]
+    request = json.loads((ROOT / "tests/data/faults/short-expiry-delta.json").read_text())[
+        "request"
+    ]
     delta = answer("caplet", request)["results"][0]["greeks"]["delta"]["parallel"]
     assert abs(delta["value"] - 0.1870 * BP) < 4 * delta["std_error"] < 0.004 * BP
 
@@ -61,7 +71,11 @@ def test_a_digital_has_its_greeks_and_never_a_silent_zero():
         return 0.5 * today.discounts[4] * paying
 
     product = core.Structured(start=2, maturity=2.5, receive="rate > 0.05")
-    greeks = core.price(model, [product], full_only(paths=1 << 17), greeks=["delta", "vega"]).results[0].greeks
+    greeks = (
+        core.price(model, [product], full_only(paths=1 << 17), greeks=["delta", "vega"])
+        .results[0]
+        .greeks
+    )
     for ours, exact in (
         (greeks.delta.parallel, (digital(moved(model, BP)) - digital(moved(model, -BP))) / 2),
         (greeks.vega.parallel, (digital(model, 0.2001) - digital(model, 0.1999)) * 50),
@@ -74,11 +88,21 @@ def test_a_bermudan_s_greeks_are_the_slopes_of_its_refitted_price():
     bermudan = [core.Bermudan(expiry=1, maturity=5, strike=0.04)]
     report = core.price(model, bermudan, full_only(), greeks=["delta", "gamma"])
     up, down = (
-        core.price(moved(model, size * BP), bermudan, full_only(paths=1 << 16)).results[0].prices["full"].value
+        core.price(moved(model, size * BP), bermudan, full_only(paths=1 << 16))
+        .results[0]
+        .prices["full"]
+        .value
         for size in (15, -15)
     )
-    level, greeks = core.price(model, bermudan, full_only(paths=1 << 16)).results[0].prices["full"], report.results[0].greeks
-    assert abs(greeks.delta.parallel.value - (up - down) / 30) < 4 * greeks.delta.parallel.std_error < 0.03 * (up - down) / 30
+    level, greeks = (
+        core.price(model, bermudan, full_only(paths=1 << 16)).results[0].prices["full"],
+        report.results[0].greeks,
+    )
+    assert (
+        abs(greeks.delta.parallel.value - (up - down) / 30)
+        < 4 * greeks.delta.parallel.std_error
+        < 0.03 * (up - down) / 30
+    )
     gamma = (up - 2 * level.value + down) / 15**2
     assert abs(greeks.gamma.value - gamma) < 4 * greeks.gamma.std_error < 0.2 * gamma
 
@@ -86,13 +110,23 @@ def test_a_bermudan_s_greeks_are_the_slopes_of_its_refitted_price():
 def test_a_swap_that_is_a_quote_has_delta_in_that_bucket_alone():
     rates = {"1Y": 0.03, "2Y": 0.032, "3Y": 0.033, "5Y": 0.035, "7Y": 0.036}
     quotes = [{"type": "swap", "maturity": term, "rate": rate} for term, rate in rates.items()]
-    factor = {"driver": {"type": "nig", "alpha": 2, "delta": 2}, "volatility": {"type": "constant", "values": 0.2}}
+    factor = {
+        "driver": {"type": "nig", "alpha": 2, "delta": 2},
+        "volatility": {"type": "constant", "values": 0.2},
+    }
     swap = {"type": "swaption", "exercise": "2025-03-12", "length": "3Y", "strike": 0.033}
     reply = answer(
         "book",
         {
-            "market": {"valuation_date": "2025-03-12", "discount_curve": {"index": "SONIA", "quotes": quotes}},
-            "model": {"tenor": {"index": "SONIA", "end": "5Y"}, "measure": "spot", "factors": [factor]},
+            "market": {
+                "valuation_date": "2025-03-12",
+                "discount_curve": {"index": "SONIA", "quotes": quotes},
+            },
+            "model": {
+                "tenor": {"index": "SONIA", "end": "5Y"},
+                "measure": "spot",
+                "factors": [factor],
+            },
             "products": [swap, swap | {"side": "receiver", "notional": -1}],
             "greeks": ["delta"],
         },
@@ -116,7 +150,9 @@ def test_a_trade_that_is_one_of_the_hedges_is_cancelled_by_itself_alone():
     result, vega = report.results[0], report.results[0].greeks.vega
     assert [hedge.notional for hedge in vega.hedges] == pytest.approx(-1e6 * np.eye(6)[3], abs=1)
     assert vega.hedges[3].id == "2x2"
-    assert vega.hedges[3].value == pytest.approx(1e6 * result.annuity * 2**0.5 * norm.pdf(0) * BP, rel=1e-5)
+    assert vega.hedges[3].value == pytest.approx(
+        1e6 * result.annuity * 2**0.5 * norm.pdf(0) * BP, rel=1e-5
+    )
     assert (vega.unexplained < 1e-6, codes(report)) == (True, set())
 
 
@@ -137,7 +173,10 @@ def test_hedges_that_leave_much_of_a_bermudan_s_vega_are_flagged(expiries, reach
         ({"greeks": ["theta"]}, ("greeks",)),
         ({"greeks": ["delta"], "hedges": GRID}, ("hedges",)),
         ({"greeks": ["vega"], "hedges": [core.Caplet(expiry=0.5, strike=-0.01)]}, ("hedges", 0)),
-        ({"greeks": ["vega"], "hedges": [core.Bermudan(expiry=1, maturity=3, strike=0.04)]}, ("hedges", 0)),
+        (
+            {"greeks": ["vega"], "hedges": [core.Bermudan(expiry=1, maturity=3, strike=0.04)]},
+            ("hedges", 0),
+        ),
     ],
 )
 def test_a_bad_request_for_greeks_names_its_field(arguments, loc):

@@ -93,7 +93,10 @@ def test_prices_and_greeks_agree_on_the_same_increments(measure, monkeypatch):
 def test_the_elementary_functions_are_exact_to_round_off():
     @numba.njit
     def applied(points):
-        return [(functions.exp(x), functions.log(abs(x)), *functions.point_on_circle(x % 1)) for x in points]
+        return [
+            (functions.exp(x), functions.log(abs(x)), *functions.point_on_circle(x % 1))
+            for x in points
+        ]
 
     points = np.random.default_rng(0).uniform(-1, 1, 20000) * np.geomspace(1e-12, 700, 20000)
     exps, logs, sines, cosines = np.array(applied(points)).T
@@ -131,10 +134,14 @@ def test_each_driver_s_draws_have_its_tilted_transform(driver):
     assert np.abs(waves - np.exp(time.T * exact)).max() < 4 / 512
 
 
-@pytest.mark.parametrize(("setting", "chosen"), [("", "numba"), (" NumPy", "numpy"), ("auto", "numba")])
+@pytest.mark.parametrize(
+    ("setting", "chosen"), [("", "numba"), (" NumPy", "numpy"), ("auto", "numba")]
+)
 def test_the_environment_chooses_the_engine(monkeypatch, setting, chosen):
     monkeypatch.setenv("LEVY_LIBOR_ENGINE", setting)
-    report = core.price(paper_model(), [core.Caplet(expiry=1.0, strike=0.04)], core.Simulation(paths=64))
+    report = core.price(
+        paper_model(), [core.Caplet(expiry=1.0, strike=0.04)], core.Simulation(paths=64)
+    )
     assert report.run.engine == chosen
     with pytest.raises(core.InputError, match="not available"):
         choose_engine("cuda")
@@ -150,7 +157,8 @@ def compiled():
 core.warm_up()
 before = compiled()
 quarterly = core.Schedule(period="3M", rate="compounded")
-for name, measure, rates in (("kou", "spot", 9), ("variance_gamma", "terminal", 3), ("brownian", "terminal", 59)):
+models = ("kou", "spot", 9), ("variance_gamma", "terminal", 3), ("brownian", "terminal", 59)
+for name, measure, rates in models:
     for products in (
         [core.Caplet(expiry=0.1 + 0.01 * n, strike=0.04, schedule=quarterly) for n in range(70)],
         [core.Caplet(expiry=1.5, strike=0.04)],

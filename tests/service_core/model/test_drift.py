@@ -68,7 +68,9 @@ def test_the_spot_drift_and_its_jacobian_are_the_integral():
     driver, weights = DRIVERS["merton"], WEIGHTS[:, 0]
     drift = build_drift([driver], VOLATILITIES[:, None], WEIGHTS, spot=True)
     exact = np.column_stack([oracles.spot_drift(driver, VOLATILITIES, w) for w in WEIGHTS.T])
-    assert reference_drift(driver, VOLATILITIES, WEIGHTS, spot=True) == pytest.approx(exact, abs=1e-13)
+    assert reference_drift(driver, VOLATILITIES, WEIGHTS, spot=True) == pytest.approx(
+        exact, abs=1e-13
+    )
     assert drift.at(WEIGHTS) == pytest.approx(exact, abs=2 * TARGET_ERROR)
     odds = (weights / (1 - weights))[:, None] * np.exp(1e-5 * np.hstack([np.eye(8), -np.eye(8)]))
     up, down = np.split(drift.at(odds / (1 + odds)), 2, axis=1)

@@ -6,7 +6,18 @@ import numpy as np
 import pytest
 
 import service_core as core
-from tests.builders import BP, DRIVERS, REFERENCE_SLACK, answer, both_measures, case, codes, figures, flat_model, full_only
+from tests.builders import (
+    BP,
+    DRIVERS,
+    REFERENCE_SLACK,
+    answer,
+    both_measures,
+    case,
+    codes,
+    figures,
+    flat_model,
+    full_only,
+)
 
 TERM, COMPOUNDED = (core.Schedule(period="3M", rate=rate) for rate in ("term", "compounded"))
 FINE = {"max_step": 0.0625, "paths": 131072}
@@ -28,7 +39,9 @@ def test_the_reference_prices(name, settings, room, largest_error):
         ours, theirs = result["prices"]["full"], expected["price"]
         noise = 4 * np.hypot(ours["std_error"], theirs["std_error"])
         assert ours["std_error"] < largest_error
-        assert abs(ours["value"] - theirs["value"]) < noise + room * theirs["value"] + REFERENCE_SLACK
+        assert (
+            abs(ours["value"] - theirs["value"]) < noise + room * theirs["value"] + REFERENCE_SLACK
+        )
     assert codes(reply) == set()
 
 
@@ -59,7 +72,9 @@ def test_a_date_inside_a_step_costs_no_step_and_has_the_same_price():
     assert book.run.steps < len(times) / 10
     (values, errors), (exact, own_errors) = np.array(figures(book))[:, some], figures(alone)
     assert np.all(np.abs(values - exact) < 4 * np.hypot(errors, own_errors))
-    plain = core.price(model, [products[index] for index in some], full_only(variance_reduction=False))
+    plain = core.price(
+        model, [products[index] for index in some], full_only(variance_reduction=False)
+    )
     assert np.all(errors < figures(plain)[1] / 2)
 
 
@@ -67,7 +82,10 @@ def test_a_rate_that_runs_on_counts_in_the_moment_bound_only_when_it_is_read():
     volatility = core.PiecewiseVolatility([0.5], [[0.6, 0.3, 0.3], [0.0, 0.6, 0.6]])
     model = flat_model(3, core.Brownian())
     model = replace(model, factors=[core.Factor(core.NIG(alpha=1.5, delta=1.5), volatility)])
-    assert figures(core.price(model, [core.Caplet(expiry=1.0, strike=0.04)], full_only(paths=64)))[0] > 0
+    assert (
+        figures(core.price(model, [core.Caplet(expiry=1.0, strike=0.04)], full_only(paths=64)))[0]
+        > 0
+    )
     with pytest.raises(core.InputError, match=r"runs on after its fixing add up to 1\.8"):
         core.price(model, [core.Caplet(expiry=0.7, strike=0.04, schedule=TERM)])
 

@@ -17,7 +17,9 @@ def test_two_shifted_factors_with_time_dependence(measure):
         core.Factor(core.Brownian(), core.PiecewiseVolatility([1.3], [early, late])),
         core.Factor(core.Brownian(0.5), core.ConstantVolatility(second)),
     ]
-    model = replace(flat_model(8, core.Brownian(), rate=-0.002, shift=0.03, measure=measure), factors=factors)
+    model = replace(
+        flat_model(8, core.Brownian(), rate=-0.002, shift=0.03, measure=measure), factors=factors
+    )
     products = [
         core.Cap(maturity=4.5, strike=k, side=s) for k, s in ((0.005, "cap"), (-0.008, "floor"))
     ]

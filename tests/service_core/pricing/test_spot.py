@@ -8,7 +8,18 @@ import pytest
 import service_core as core
 from benchmarks.sweep import score_request
 from tests import oracles
-from tests.builders import BP, DRIVERS, ROOT, answer, changed, codes, every_driver, figures, flat_model, full_only
+from tests.builders import (
+    BP,
+    DRIVERS,
+    ROOT,
+    answer,
+    changed,
+    codes,
+    every_driver,
+    figures,
+    flat_model,
+    full_only,
+)
 
 PAPER_S = core.NIG(alpha=1.5, delta=1.5)
 THIRTY_YEARS = flat_model(120, PAPER_S, period=0.25, measure="spot")
@@ -78,7 +89,11 @@ def test_rates_that_explode_are_worth_their_finite_limit():
     model = flat_model(59, core.Brownian(), 0.5, measure="spot")
     report = core.price(model, [core.Caplet(expiry=25.0, strike=0.08)], full_only(max_step=0.125))
     value, error = figures(report)
-    assert abs(value - oracles.black(0.04, 0.08, 2.5, report.results[0].annuity)) < 4 * error < 0.2 * value
+    assert (
+        abs(value - oracles.black(0.04, 0.08, 2.5, report.results[0].annuity))
+        < 4 * error
+        < 0.2 * value
+    )
 
 
 def test_a_call_whose_value_is_on_paths_never_drawn_comes_from_its_put():
@@ -90,7 +105,10 @@ def test_a_high_volatility_on_a_long_tenor_gives_black_s_price():
     request = changed(fault("high-volatility-long-tenor"), "simulation.schemes", None)
     reply = answer("caplet", request)
     result = reply["results"][0]
-    exact, full = oracles.black(result["forward"], 0.06, 0.35 * 10**0.5, result["annuity"]), result["prices"]["full"]
+    exact, full = (
+        oracles.black(result["forward"], 0.06, 0.35 * 10**0.5, result["annuity"]),
+        result["prices"]["full"],
+    )
     assert abs(full["value"] - exact) < 4 * full["std_error"] < 0.02 * BP
     assert reply["diagnostics"]["measure"] == "spot"
     # The approximations keep the terminal measure, where they fail, and stay inside the bounds.
@@ -98,7 +116,9 @@ def test_a_high_volatility_on_a_long_tenor_gives_black_s_price():
     for scheme in ("frozen", "taylor"):
         value = result["prices"][scheme]["value"]
         assert 0 <= value <= result["annuity"] * result["forward"] * (1 + 1e-12)
-        assert result["approximation_errors"][scheme]["value"] == pytest.approx(value - full["value"])
+        assert result["approximation_errors"][scheme]["value"] == pytest.approx(
+            value - full["value"]
+        )
 
 
 def test_a_deep_in_the_money_volatility_comes_from_the_other_side_with_its_error():

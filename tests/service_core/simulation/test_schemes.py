@@ -50,7 +50,9 @@ def plainly(name, dynamics, increments):
 
         next_frozen = frozen[rows] + 2 * half * drift(today[rows]) + noise
         jacobian = step.drift.jacobian(grid.weights[rows])
-        next_second = second[rows] + half * jacobian @ (frozen[rows] + next_frozen - 2 * today[rows])
+        next_second = second[rows] + half * jacobian @ (
+            frozen[rows] + next_frozen - 2 * today[rows]
+        )
         moved = euler = states[rows] + 2 * half * drift(predicted[rows]) + noise
         for _ in range(len(noise) + 1):
             ends = {
@@ -60,7 +62,12 @@ def plainly(name, dynamics, increments):
                 "taylor2": (frozen[rows] + second[rows], next_frozen + next_second),
             }[name]
             moved = states[rows] + noise + half * sum(map(drift, ends))
-        states[rows], frozen[rows], second[rows], predicted[rows] = moved, next_frozen, next_second, euler
+        states[rows], frozen[rows], second[rows], predicted[rows] = (
+            moved,
+            next_frozen,
+            next_second,
+            euler,
+        )
     return states[rows]
 
 
