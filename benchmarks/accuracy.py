@@ -11,11 +11,13 @@ from tests.builders import ROOT, answer, case, figures, flat_model, full_only, p
 from tests.oracles import black
 
 Rows = Iterator[list[str]]
+PAPER_S = core.NIG(alpha=1.5, delta=1.5)
 
 
 def references() -> Rows:
     for path in sorted((ROOT / "tests/data/cases").iterdir()):
-        reference = case(path.stem)
+        if (reference := case(path.stem))["route"] == "/price/book":
+            continue
         operation, request = reference["route"].rsplit("/", 1)[1], reference["request"]
         reduced, plain = (
             answer(operation, request | {"simulation": {"variance_reduction": on}})["results"]
@@ -58,33 +60,23 @@ def coverage() -> Rows:
         yield [f"`{name}`", *shares]
 
 
-def long_tenor() -> Rows:
-    expiries = 0.5 * np.arange(1, 60)
-    caplets = [core.Caplet(expiry=time, strike=strike) for strike in (0, 0.04) for time in expiries]
-    for name, driver in (
-        ("NIG, α = δ = 15", core.NIG(alpha=15, delta=15)),
-        ("Brownian", core.Brownian()),
-    ):
-        model = flat_model(59, driver)
-        reports = [
-            core.price(model, caplets, full_only(seed=seed, paths=65536)) for seed in range(20)
-        ]
-        values, errors = np.stack([figures(report) for report in reports], axis=1)
-        annuities = [result.annuity for result in reports[0].results[:59]]
-        exact = [0.04 * annuity for annuity in annuities]
-        if name == "Brownian":
-            exact += [
-                black(0.04, 0.04, 0.2 * t**0.5, a) for t, a in zip(expiries, annuities, strict=True)
-            ]
-        scores = (values[:, : len(exact)] - exact) / errors[:, : len(exact)]
-        largest = [f"{part.max() / BP:.2f}" for part in np.split(errors, 2, axis=1)]
-        yield [
-            name,
-            *largest,
-            f"{scores.mean():+.2f}",
-            f"{scores.std():.2f}",
-            f"{(np.abs(scores) < 1.96).mean():.1%}",
-        ]
+def thirty_years() -> Rows:
+    model = flat_model(120, PAPER_S, period=0.25, measure="spot")
+    expiries, strikes = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0), (0.0, 0.02, 0.04, 0.06, 0.1)
+    caplets = [core.Caplet(expiry=time, strike=strike) for time in expiries for strike in strikes]
+    reports = [core.price(model, caplets, full_only(seed=seed)) for seed in range(40)]
+    shape = len(reports), len(expiries), len(strikes)
+    values, errors = np.stack([figures(report) for report in reports], axis=1).reshape(2, *shape)
+    plain = figures(core.price(model, caplets, full_only(variance_reduction=False)))[1]
+    gains = plain.reshape(shape[1:]) ** 2 / (errors**2).mean(axis=0)
+    # The curve gives the zero strikes; the others have only the mean over the seeds.
+    truth = values.mean(axis=0)
+    truth[:, 0] = [0.04 * result.annuity for result in reports[0].results[:: len(strikes)]]
+    covered = np.abs(values - truth) < 1.96 * errors
+    for row, expiry in enumerate(expiries):
+        cuts = (f"{gain:,.0f}" for gain in (gains[row, 2], gains[row].min()))
+        shares = (f"{part.mean():.0%}" for part in (covered[:, row, 0], covered[:, row]))
+        yield [f"{expiry:g}", f"{errors[:, row].max() / BP:.2g}", *cuts, *shares]
 
 
 def approximations() -> Rows:
@@ -95,23 +87,25 @@ def approximations() -> Rows:
         (5, 0.4),
         (10, 0.2),
         (10, 0.4),
-        (15, 0.2),
         (20, 0.2),
         (30, 0.2),
     ):
-        model = flat_model(2 * years - 1, core.NIG(alpha=15, delta=15), volatility)
-        caplets = [core.Caplet(expiry=time, strike="atm") for time in model.tenor.times[:-1]]
-        report = core.price(model, caplets, core.Simulation(schemes=schemes, paths=65536))
         cells = []
-        for scheme in schemes[1:]:
-            if any(
-                w.code == "approximation_diverges" and f" {scheme} " in w.message
-                for w in report.warnings
-            ):
-                cells.append("diverges")
-            else:
+        for measure in ("terminal", "spot"):
+            model = flat_model(
+                2 * years - 1, core.NIG(alpha=15, delta=15), volatility, measure=measure
+            )
+            caplets = [core.Caplet(expiry=time, strike="atm") for time in model.tenor.times[:-1]]
+            report = core.price(
+                model, caplets, core.Simulation(schemes=schemes, estimate_bias=False)
+            )
+            failed = " ".join(
+                w.message for w in report.warnings if w.code == "approximation_diverges"
+            )
+            for scheme in schemes[1:]:
                 gaps = [r.approximation_errors[scheme].normal_vol for r in report.results]
-                cells.append(f"{np.abs(gaps).max() / BP:.2g}")
+                lost = f" {scheme} " in failed or None in gaps
+                cells.append("diverges" if lost else f"{np.abs(gaps).max() / BP:.2g}")
         yield [f"{years} years", f"{volatility:.0%}", *cells]
 
 
@@ -135,9 +129,8 @@ if __name__ == "__main__":
         [*references()],
     )
     print_table(["case", "`full`", "`frozen`", "`taylor`"], [*coverage()])
-    print_table(
-        ["driver", "zero strike, bp", "at the money, bp", "mean score", "its deviation", "covered"],
-        [*long_tenor()],
-    )
-    print_table(["tenor", "volatility", "`frozen`", "`taylor`", "`taylor2`"], [*approximations()])
+    cuts, shares = ["cut in variance at the money", "least cut"], ["curve covered", "all covered"]
+    print_table(["expiry", "largest standard error, bp", *cuts, *shares], thirty_years())
+    schemes = [f"{m}: `{s}`" for m in ("terminal", "spot") for s in ("frozen", "taylor", "taylor2")]
+    print_table(["tenor", "volatility", *schemes], approximations())
     print_table(["at-the-money caplet", "delta", "vega"], [*greeks()])

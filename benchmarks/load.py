@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 
 from benchmarks.work import caplets, hardware, nig, print_table, seconds_of, spread
-from tests.builders import example
+from tests.builders import case, example
 from tests.processes import Server, serving, wait_for_progress, wait_until
 
 CLIENTS, SECONDS = 200, 60
@@ -25,6 +25,9 @@ MIX = [
     ("/price/swaption", example("swaption-greeks"), 8),
     ("/price/cap", example("dated-cap"), 14),
     ("/price/caplet", caplets(39, nig(12), paths=65536), 2),
+    ("/price/book", example("book"), 4),
+    ("/price/bermudan", example("bermudan"), 2),
+    ("/price/book", case("structured-hull")["request"], 2),
     ("/calibrate", example("calibration"), 1),
 ]
 

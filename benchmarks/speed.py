@@ -2,45 +2,42 @@
 
 import argparse
 import itertools
-import re
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import httpx
 import numpy as np
 
-import service_core as core
+from benchmarks import desk
 from benchmarks.peers import run as peers
 from benchmarks.work import (
     BP,
     BROWNIAN,
     VOLATILITY,
+    Request,
+    Row,
     caplets,
+    fresh,
     hardware,
+    in_turn,
+    long_swaption,
     median_seconds,
     nig,
+    post,
     print_table,
-    rate_steps,
     seconds_of,
     spread,
 )
-from tests.builders import changed, example
+from tests.builders import case, changed, example
 from tests.oracles import black
 from tests.processes import Server, serving
 
-Request = dict[str, Any]
-Row = tuple[str, str, str]
-
 _PLAIN_PATHS = {9: 1 << 20, 39: 1 << 17}
 _TARGET = 0.01 * BP
-
-
-def post(server: Server, request: Request, route: str = "/price/caplet") -> Any:
-    return server.http.post(route, json=request, timeout=600).raise_for_status().json()
 
 
 def timed(
@@ -49,37 +46,12 @@ def timed(
     return median_seconds(lambda: post(server, request, route), repeats)
 
 
-def in_turn(*timings: Callable[[], float], rounds: int = 9) -> list[float]:
-    """The median of each timing. They take turns, so that a change in the machine hits them all."""
-    return np.median(
-        [[timing() for timing in timings] for _ in range(rounds + 1)][1:], axis=0
-    ).tolist()
-
-
 def timing(server: Server, request: Request) -> Callable[[], float]:
     return lambda: seconds_of(lambda: post(server, request))
 
 
 def ratio(one: Server, first: Request, other: Server, second: Request) -> list[float]:
     return in_turn(timing(one, first), timing(other, second))
-
-
-def fresh(request: Request, count: int) -> Request:
-    """The same work on a model that the service has not seen, so nothing cached helps."""
-    return request | {"model": request["model"] | {"shift": 1e-12 * count}}
-
-
-def floor_speed(driver: core.Brownian | core.NIG, rates: int, paths: int = 8192) -> float:
-    """Paths a second if all that it took were the random numbers and one exp a rate and step."""
-    random, tilt = np.random.Generator(np.random.SFC64(0)), np.zeros(1)
-    states, results = np.zeros((2, rates, paths))
-
-    def bare() -> None:
-        for live in range(rates, 0, -1):
-            driver.sample(random, 0.5, tilt, paths)
-            np.exp(states[:live], out=results[:live])
-
-    return paths / median_seconds(bare, 15)
 
 
 def speeds_at(server: Server, financepy: peers.FinancePy, rates: int) -> dict[str, float]:
@@ -95,8 +67,6 @@ def speeds_at(server: Server, financepy: peers.FinancePy, rates: int) -> dict[st
         "levy-libor, NIG": ours / jumps,
         "FinancePy": theirs / peer,
         "QuantLib's wheel": peers.quantlib_wheel(rates),
-        "the floor, Brownian": floor_speed(core.Brownian(), rates),
-        "the floor, NIG": floor_speed(core.NIG(alpha=12, delta=12), rates),
     }
 
 
@@ -104,27 +74,25 @@ def throughput(server: Server, financepy: peers.FinancePy) -> list[Row]:
     speeds = {rates: speeds_at(server, financepy, rates) for rates in _PLAIN_PATHS}
     for rates, speed in (peers.quantlib_library() or {}).items():
         speeds[rates]["QuantLib's C++ library"] = speed
-    rows = []
-    for name, targets in (("Brownian", (5, 10)), ("NIG", (2.5, 5))):
-        for (rates, speed), target in zip(speeds.items(), targets, strict=True):
-            ours, floor = speed[f"levy-libor, {name}"], speed[f"the floor, {name}"]
-            figure = f"{ours / speed['FinancePy']:.1f}×, at {floor / ours:.1f}× the floor's time"
-            rows.append(
-                (f"paths a second against FinancePy: {name}, {rates} rates", f"{target}×", figure)
-            )
     table = [[name, *(f"{speed[name]:,.0f}" for speed in speeds.values())] for name in speeds[9]]
     print_table(["paths a second", "9 rates", "39 rates"], table)
-    return rows
+    return [
+        (
+            f"paths a second, {driver}, 9 and 39 rates, against {peer}",
+            " and ".join(f"{s[f'levy-libor, {driver}'] / s[peer]:.1f}×" for s in speeds.values()),
+        )
+        for peer in ("QuantLib's C++ library", "FinancePy")
+        for driver in ("Brownian", "NIG")
+        if peer in speeds[9]
+    ]
 
 
 def precision(server: Server, financepy: peers.FinancePy) -> list[Row]:
-    counter = itertools.count(1)
-
     def sooner(request: Request, theirs: Callable[[], float]) -> str:
         slow, repeated, new = in_turn(
             theirs,
             lambda: timed(server, request),
-            lambda: median_seconds(lambda: post(server, fresh(request, next(counter)))),
+            lambda: median_seconds(lambda: post(server, fresh(request))),
         )
         return (
             f"{slow / repeated:,.0f}× on a repeated model and {slow / new:,.0f}× on a new one "
@@ -148,46 +116,54 @@ def precision(server: Server, financepy: peers.FinancePy) -> list[Row]:
         f"{sooner(request, lambda: financepy.simulate(9, paths, sobol=True)[0])}; off by "
         f"{error / BP:.4f} bp, against {their_error / BP:.4f} bp on {paths:,} paths"
     )
-    request = example(
-        "paper-caplets", schemes=["full"], estimate_bias=False, target_std_error=_TARGET
-    )
-    plain = timing(server, changed(request, "simulation.variance_reduction", False))()
-    against_plain = sooner(request, lambda: plain)
     return [
         (
             "time until 9 caplets are within 0.01 bp, against FinancePy with Sobol points",
-            "50×",
             against_sobol,
-        ),
-        (
-            "time to a standard error of 0.01 bp on the paper's caplets, against plain",
-            "1,000×",
-            against_plain,
-        ),
+        )
     ]
 
 
-def scaling(one: Server, two: Server) -> list[Row]:
-    rows = []
-    for label, reduced in (("", True), (", without variance reduction", False)):
-        request = caplets(39, nig(12), paths=1 << 17, variance_reduction=reduced)
-        taylor, frozen = (
-            np.divide(*ratio(one, request, one, changed(request, "simulation.schemes", [scheme])))
-            for scheme in ("taylor", "frozen")
+def inverse_floater(server: Server) -> Iterator[Row]:
+    request = case("callable-inverse-floater")["request"]
+    request = request | {"products": request["products"][1:], "simulation": {"schemes": ["full"]}}
+    if (theirs := peers.quantlib_inverse_floater()) is not None:
+        gap = post(server, request, "/price/book")["results"][0]["bound_gap"]["value"]
+        ours = median_seconds(lambda: post(server, fresh(request), "/price/book"))
+        yield (
+            "the callable inverse floater with both bounds, against QuantLib's `MarketModels`",
+            f"{theirs / ours:.1f}× ({ours:.2f} s against {theirs:.1f} s), with a gap of {gap / BP:.1f} bp",
         )
-        figure = f"{taylor:.2f}× (`frozen`, with no drift to compute: {frozen:.2f}×)"
-        rows.append((f"`taylor` against `full`, NIG, 39 rates{label}", "2×", figure))
-    request = caplets(39, nig(12), paths=1 << 18)
-    times = ratio(one, request, two, request)
-    rows.append(("two workers against one", "1.7×", f"{times[0] / times[1]:.2f}×"))
-    sizes = {12: 1 << 19, 120: 1 << 14}
-    small, large = (
-        caplets(n, nig(25), paths=p, variance_reduction=False) for n, p in sizes.items()
+
+
+def engines(one: Server, two: Server, plain: Server) -> Iterator[Row]:
+    """`plain` is one worker on the numpy engine."""
+    spot, terminal = (
+        long_swaption(measure, target_std_error=0.05 * BP) for measure in ("spot", "terminal")
     )
-    times = ratio(one, small, one, large)
-    costs = [t / (rate_steps(n) * p) * 1e9 for t, (n, p) in zip(times, sizes.items(), strict=True)]
-    figure = f"{costs[1] / costs[0]:.2f}× ({costs[0]:.1f} ns, then {costs[1]:.1f} ns)"
-    return [*rows, ("cost of one rate and step, from 12 to 120 rates", "at most 1.3×", figure)]
+    fast, slow = in_turn(
+        lambda: seconds_of(lambda: post(one, fresh(spot), "/price/swaption")),
+        lambda: seconds_of(lambda: post(plain, fresh(terminal), "/price/swaption")),
+        rounds=1,
+    )
+    yield (
+        "5 years into 15 on 120 rates, Merton, to 0.05 bp: spot and the kernel against terminal and numpy",
+        f"{slow / fast:.0f}× ({fast:.2f} s against {slow:.1f} s)",
+    )
+    for name, driver in (("Brownian", BROWNIAN), ("NIG", nig(12))):
+        request = caplets(39, driver, estimate_bias=True)
+        numpy, kernel = ratio(plain, request, one, request)
+        yield (
+            f"the kernel against numpy, {name}, 39 rates, default settings",
+            f"{numpy / kernel:.1f}×",
+        )
+    request = caplets(39, nig(12), paths=1 << 18)
+    yield "two workers against one", f"{np.divide(*ratio(one, request, two, request)):.2f}×"
+    taylor, frozen = (
+        np.divide(*ratio(one, request, one, changed(request, "simulation.schemes", [scheme])))
+        for scheme in ("taylor", "frozen")
+    )
+    yield "`taylor` and `frozen` against `full`, NIG, 39 rates", f"{taylor:.2f}× and {frozen:.2f}×"
 
 
 def memory(folder: Path) -> Row:
@@ -202,22 +178,20 @@ def memory(folder: Path) -> Row:
         ]
         with serving(folder, workers=1) as server:
             post(server, request)
-            status = Path(f"/proc/{server.workers()[0].pid}/status").read_text()
-            peaks.append(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6)
+            peaks.append(desk.peak_megabytes(server))
     figure = f"{peaks[0]:.0f} MB, then {peaks[1]:.0f} MB"
     return (
         "peak memory of a worker, 120 rates, 1,000 products, at ten times the paths",
-        "flat, below 300 MB",
         figure,
     )
 
 
 def latency(server: Server) -> list[tuple[str, str]]:
-    request, counter = example("one-caplet"), itertools.count(1)
+    request = example("one-caplet")
     rows = []
     for name, make in (
         ("a repeated", lambda: request),
-        ("a new", lambda: fresh(request, next(counter))),
+        ("a new", lambda: fresh(request)),
     ):
         times = [1e3 * seconds_of(lambda make=make: post(server, make())) for _ in range(500)]
         rows.append((f"one caplet on {name} model", spread(times)))
@@ -257,10 +231,17 @@ def main() -> None:
         with (
             serving(folder, workers=1, max_paths=1 << 28) as one,
             serving(folder, workers=2) as two,
+            serving(folder, workers=1, engine="numpy", timeout=3000) as plain,
         ):
-            rows = [*throughput(one, financepy), *precision(one, financepy), *scaling(one, two)]
-            print_table(["measure", "target", "measured"], [*rows, memory(folder)])
+            rows = chain(
+                throughput(one, financepy), precision(one, financepy), inverse_floater(one)
+            )
+            print_table(["on one worker", "measured"], chain(rows, engines(one, two, plain)))
             print_table(["on two workers, at default settings", "measured"], latency(two))
+            print_table(
+                ["Greeks, on one worker", "price", "with all deltas and vegas"], desk.greeks(one)
+            )
+            print_table(["a desk's work", "measured"], chain(desk.work(folder), [memory(folder)]))
 
 
 if __name__ == "__main__":

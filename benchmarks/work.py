@@ -5,15 +5,20 @@ import re
 import statistics
 import time
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 from app.settings import usable_cores
+from tests.processes import Server
+
+Request = dict[str, Any]
+Row = tuple[str, str]
 
 RATE, VOLATILITY, PERIOD = 0.045, 0.17, 0.5
 BP = 1e-4
 BROWNIAN = {"type": "brownian"}
+_MODELS = count(1)
 
 
 def nig(alpha: float) -> dict[str, Any]:
@@ -33,8 +38,33 @@ def caplets(rates: int, driver: dict[str, Any], **simulation: Any) -> dict[str, 
     }
 
 
-def rate_steps(rates: int) -> int:
-    return rates * (rates + 1) // 2
+def long_swaption(measure: str, rates: int = 120, **simulation: Any) -> Request:
+    """5 years into 15, at the money, on quarterly rates with Gaussian jumps."""
+    driver = {"type": "merton", "sigma": 0.8, "intensity": 1, "jump_mean": 0, "jump_std": 0.6}
+    factor = {"driver": driver, "volatility": {"type": "constant", "values": 0.2}}
+    tenor = [0.25 * (i + 1) for i in range(rates + 1)]
+    return {
+        "market": {"discount_curve": {"times": tenor, "zero_rates": [0.04] * len(tenor)}},
+        "model": {"tenor": tenor, "measure": measure, "factors": [factor]},
+        "products": [{"expiry": 5, "maturity": 20, "strike": "atm"}],
+        "simulation": {"schemes": ["full"]} | simulation,
+    }
+
+
+def post(server: Server, request: Request, route: str = "/price/caplet") -> Any:
+    return server.http.post(route, json=request, timeout=3000).raise_for_status().json()
+
+
+def fresh(request: Request) -> Request:
+    """The same work on a model that the service has not seen, so no plan is in its cache."""
+    shift = request["model"].get("shift", 0) + 1e-12 * next(_MODELS)
+    return request | {"model": request["model"] | {"shift": shift}}
+
+
+def in_turn(*timings: Callable[[], float], rounds: int = 7) -> list[float]:
+    """The median of each timing. They take turns, so that a change in the machine hits them all."""
+    rows = [[timing() for timing in timings] for _ in range(rounds + (rounds > 1))]
+    return [statistics.median(column) for column in zip(*rows[-rounds:], strict=True)]
 
 
 def seconds_of(action: Callable[[], object]) -> float:

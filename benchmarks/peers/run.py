@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import tempfile
+from itertools import islice
 from pathlib import Path
 
 import QuantLib as ql
@@ -70,3 +71,14 @@ def quantlib_library() -> dict[int, float] | None:
             n: float(_output(program, n, 4 * p, RATE, VOLATILITY, PERIOD))
             for n, p in _PATHS.items()
         }
+
+
+def quantlib_inverse_floater() -> float | None:
+    """The three timed parts of the first deal of Debian's quantlib-examples, if that is there."""
+    if not shutil.which("MarketModels"):
+        return None
+    with subprocess.Popen(["MarketModels"], stdout=subprocess.PIPE, text=True) as process:
+        lines = (line for line in process.stdout or () if line.lstrip().startswith("time to"))
+        seconds = sum(float(line.split(",")[1]) for line in islice(lines, 3))
+        process.kill()
+    return seconds
