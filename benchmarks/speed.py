@@ -132,7 +132,7 @@ def inverse_floater(server: Server) -> Iterator[Row]:
         ours = median_seconds(lambda: post(server, fresh(request), "/price/book"))
         yield (
             "the callable inverse floater with both bounds, against QuantLib's `MarketModels`",
-            f"{theirs / ours:.1f}× ({ours:.2f} s against {theirs:.1f} s), with a gap of {gap / BP:.1f} bp",
+            f"{theirs / ours:.1f}× ({ours:.2f} s against {theirs:.1f} s); gap {gap / BP:.1f} bp",
         )
 
 
@@ -147,7 +147,7 @@ def engines(one: Server, two: Server, plain: Server) -> Iterator[Row]:
         rounds=1,
     )
     yield (
-        "5 years into 15 on 120 rates, Merton, to 0.05 bp: spot and the kernel against terminal and numpy",
+        "5 years into 15 to 0.05 bp: spot and the kernel against terminal and numpy",
         f"{slow / fast:.0f}× ({fast:.2f} s against {slow:.1f} s)",
     )
     for name, driver in (("Brownian", BROWNIAN), ("NIG", nig(12))):

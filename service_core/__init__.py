@@ -30,7 +30,7 @@ from service_core.products.product import Product, count_periods
 from service_core.products.structured import Structured
 from service_core.warming import warm_up
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "NIG",
