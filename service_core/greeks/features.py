@@ -111,8 +111,9 @@ def _gates_of(
     for tilt in np.diag(tilts):
         tilted = table.means(gates, np.array(shapes[:2]), tilt) if tilt.any() else means[0][:2]
         means.append(tilted - means[0][:2])
-    middle = min(int(np.abs(x).argmin()), len(x) - 2)
-    widths = _softness(table) * np.abs(np.diff(gates)[:, middle]) / table.window.spacing
+    row, node, _ = table.window.roots(gates)
+    widths = np.zeros(len(options))
+    widths[row] = _softness(table) * np.abs(np.diff(gates)[row, node]) / table.window.spacing
     alike = np.full(len(options), variable), np.tile(tilts, (len(options), 1))
     return options, alike[0], tables, np.vstack(means).T, widths, alike[1]
 

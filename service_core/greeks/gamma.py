@@ -13,8 +13,8 @@ from service_core.market.term_structure import TermStructure
 from service_core.model.grid import RateGrid
 from service_core.pricing.task import Task
 
-# The shift, as a share of a rate's deviation at the first date, and its range in basis points.
-_SHIFT, _SHIFTS = 0.07, (0.05, 25.0)
+# The shift, as a share of the smallest deviation of a rate at its date, and its range in basis points.
+_SHIFT, _SHIFTS = 0.07, (0.5, 25.0)
 # Contracts have more noise, beside which the bias of a wider shift is nothing.
 _SHIFT_WITH_CONTRACTS = 0.15
 
@@ -39,14 +39,15 @@ def _parallel(grid: RateGrid) -> Directions:
 
 
 def _shift(task: Task) -> float:
-    grid, (times, starts, ends) = task.grid, task.dates.T
-    moves = np.abs(state_moves(grid, _parallel(grid), 0))
-    if not (times > 0).any():
-        return _SHIFTS[0]
-    first = int(np.where(times > 0, times, np.inf).argmin())
-    shares: Floats = np.diff(grid.times.clip(starts[first], ends[first])) / np.diff(grid.times)
-    weights = shares * grid.weights
-    deviation = weights @ grid.deviations(times[first]) / max(float(weights @ moves), 1e-300)
-    share = _SHIFT_WITH_CONTRACTS if task.ledger.contracts else _SHIFT
+    """Half a basis point each way is the definition. A smooth density allows more, for less noise."""
+    grid, dates = task.grid, np.unique(task.dates[task.dates[:, 0] > 0], axis=0)
+    moves, shift = np.abs(state_moves(grid, _parallel(grid), 0)), _SHIFTS[0]
+    has_known = any(option.swap.exercise <= 0 for option in task.ledger.options)
+    if len(dates) and (task.ledger.contracts or not (task.model.has_jumps or has_known)):
+        overlaps: Floats = np.diff(grid.times.clip(dates[:, 1:2], dates[:, 2:]))
+        weights = overlaps / np.diff(grid.times) * grid.weights
+        deviations = (weights * grid.deviations(dates[:, 0])).sum(axis=1) / (weights @ moves)
+        share = _SHIFT_WITH_CONTRACTS if task.ledger.contracts else _SHIFT
+        shift = float(np.clip(share * np.nan_to_num(deviations).min(initial=np.inf), *_SHIFTS))
     # A rate must stay above minus the model's shift, on both sides of each side.
-    return min(float(np.clip(share * deviation, *_SHIFTS)), 0.2 / max(float(moves.max()), 1e-300))
+    return min(shift, 0.2 / max(float(moves.max()), 1e-300))

@@ -15,7 +15,7 @@ from service_core.pricing.review import LARGEST_PEAK_SHARE
 
 _NOTHING = Estimate(0.0, 0.0)
 # A Greek's error matters beyond this share of the largest of its kind.
-_VISIBLE = 0.005
+_VISIBLE, _ROUND_OFF = 0.005, 1e-14
 
 
 class Gatherer:
@@ -32,6 +32,8 @@ class Gatherer:
     ) -> None:
         self._scheme, self._kinds, self._factors = scheme, kinds, len(model.factors)
         self._projection, self._hedge_labels = projection, hedge_labels
+        self._remedies = ", or the full scheme" * (scheme != "full")
+        self._remedies += ", or the spot measure" * (model.has_jumps and not model.spot)
         today = model.market.valuation_date
         self._pillars = [*(_labels(curve, today) for curve in curves_of(model.market)), ()][:2]
         self._rates = tuple(map(model.tenor.label, range(model.tenor.rates)))
@@ -50,7 +52,7 @@ class Gatherer:
         def estimates(count: int) -> list[Estimate]:
             nonlocal peaked
             values, errors, peaks = take(count)
-            visible = errors > _VISIBLE * np.abs(values).max()
+            visible = errors > max(_VISIBLE * np.abs(values).max(), _ROUND_OFF)
             peaked |= bool((visible & (peaks > LARGEST_PEAK_SHARE)).any())
             pairs = zip(values.tolist(), errors.tolist(), strict=True)
             return [
@@ -68,7 +70,8 @@ class Gatherer:
             if projection := self._projection:
                 amounts, errors, _ = take(len(self._hedge_labels))
                 hedges = projection.hedges(amounts, errors, self._hedge_labels)
-                unexplained = projection.unexplained(take(projection.vegas.shape[1])[0])
+                vegas, errors, _ = take(projection.vegas.shape[1])
+                unexplained = projection.unexplained(vegas, errors)
             rates = [buckets[n : n + count] for n in range(0, len(buckets), count)]
             vega = Vega(parallel, rates, self._rates, hedges, unexplained)
             if unexplained is not None and unexplained > MOST_UNEXPLAINED:
@@ -81,7 +84,7 @@ class Gatherer:
         if peaked:
             message = (
                 "A few paths carry the weight of its Greeks, so their error bars may be too small; "
-                "use more paths, the full scheme and the spot measure."
+                f"use more paths{self._remedies}."
             )
             doubts.append(("few_paths", message))
         return Greeks(self._scheme, delta, vega, gamma), doubts

@@ -87,7 +87,8 @@ class Projection:
             Hedge(a * vega, error * abs(vega), 0.0 - a, label) for a, error, vega, label in figures
         ]
 
-    def unexplained(self, vegas: Floats) -> float:
+    def unexplained(self, vegas: Floats, errors: Floats) -> float:
+        """0 for a vega that cannot be told from none, such as a swap's."""
         size = float(np.linalg.norm(vegas))
         left = float(np.linalg.norm(vegas - (self.amounts @ vegas) @ self.vegas))
-        return min(left / size, 1.0) if size else 0.0
+        return min(left / size, 1.0) if size > 4 * np.linalg.norm(errors) + 1e-18 else 0.0

@@ -28,8 +28,8 @@ from service_core.variance.sampling import Aim, Sampling
 
 # The numeraire's tail is heavy if a thousandth of its mean lies on paths rarer than exp(-9).
 _HEAVY_TAIL = (9.0, math.log(1e-3))
-# The numeraire's own tail is examined at no more dates than this.
-_MOST_NUMERAIRES = 48
+# The numeraire's own tail is examined at as many dates as have controls, within these.
+_FEWEST_NUMERAIRES, _MOST_NUMERAIRES = 8, 48
 
 
 class Design:
@@ -124,7 +124,8 @@ class Design:
         # With one factor and volatilities that never change, everything moves along one X.
         if grid.spot or (grid.factors == 1 and len(self.dynamics.drifts) == 1 and own):
             return list(own.values())
-        picks = np.linspace(0, len(steps) - 1, min(len(steps), _MOST_NUMERAIRES)).round()
+        most = min(len(steps), _MOST_NUMERAIRES, max(len(own), _FEWEST_NUMERAIRES))
+        picks = np.linspace(0, len(steps) - 1, most).round()
         chosen = steps[picks.astype(np.intp)].tolist()
         read = np.arange(grid.rows) >= self.dynamics.layout.kept[1:, :1]
         along = (projections.along(step, grid.weights * read[step, None]) for step in chosen)
@@ -137,14 +138,18 @@ class Design:
         heavy, runaway = np.zeros((2, len(self.dynamics.pieces) + 1), bool)
         if self.dynamics.grid.spot:
             return heavy, runaway
-        own = [group.projection for group in self.groups]
+        own, examined = [group.projection for group in self.groups], set()
         for projection in dict.fromkeys([*own, *self.numeraires]):
             step = len(projection.direction) - 1
             masses = projection.log_tail_masses([_HEAVY_TAIL[0], RUNAWAY_TAIL[0]])
             heavy[step] |= masses[0] > _HEAVY_TAIL[1]
             runaway[step] |= masses[1] > RUNAWAY_TAIL[1]
             heavy[step] |= runaway[step] or projection.has_infinite_variance
-        return heavy, runaway
+            examined.add(step)
+        # A step that was not examined is like the next one that was.
+        steps = np.array(sorted({*examined, len(heavy) - 1}))
+        nearest = steps[np.searchsorted(steps, np.arange(len(heavy)))]
+        return heavy[nearest], runaway[nearest]
 
     @cached_property
     def follows_rates(self) -> bool:

@@ -80,7 +80,7 @@ class Pricer:
             plan, measurement = self._measure(self.task, each, executor, first)
             approximate, errors = self._measure(self._errors_task, each, executor, rest)
             measurement = measurement.with_errors_from(errors)
-        table = Table(replace(self._asked, spot=self.task.spot), self.accounts, measurement)
+        table = Table(self._asked, self.accounts, measurement)
         misses, diverged = self._martingale_misses(table), self._diverged(approximate)
         diagnostics = self._diagnostics(plan, misses)
         watched = self._watched(self._asked, diverged)[:, :count]
@@ -88,7 +88,9 @@ class Pricer:
             *fixing_notices(self.products, self.model.term_structure),
             *plausibility.model_notices(self.model),
             *trust.run_notices(plan, simulation, misses[self.task.schemes[0]]),
-            *trust.target_notice(simulation, float(table.std_errors[:, :count][watched].max())),
+            *trust.target_notice(
+                simulation, float(measurement.std_errors[:, :count][watched].max())
+            ),
         ]
         review = ProductReview(table, plan, diagnostics.drift_error, diverged)
         reporter, results = Reporter(table), []

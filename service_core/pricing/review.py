@@ -125,7 +125,9 @@ class ProductReview:
         expiry = table.task.ledger.options[options[-1]].swap.exercise
         effect = _STRESSED_SHARE * self.drift_error * expiry * exposure
         if effect > max(self.errors[row][0], NEGLIGIBLE):
-            remedy = "Thinner jump tails" + ("" if table.task.spot else ", or the spot measure,")
+            remedy = "Thinner jump tails" + (
+                "" if self.plan.prices.stage.source.lead.grid.spot else ", or the spot measure,"
+            )
             yield (
                 "drift_error",
                 f"The drift's quadrature may move the price by up to {effect * 1e4:.2g} bp, more "
@@ -187,7 +189,7 @@ class ProductReview:
             return
         held = [table.task.ledger.options[place] for place in options]
         if max(option.strike for option in held) + table.task.model.shift <= 0:
-            reason = "strike + shift is not positive, so the rate can never cross the strike"
+            reason = "strike + shift is not positive, which Black's formula needs"
         elif held[-1].swap.exercise <= 0:
             return
         elif np.isnan(table.time_values[entry, 0]):

@@ -142,12 +142,17 @@ class Table:
         room = np.where(
             strikes > 0, np.minimum(np.abs(forwards), strikes), _ROOM * np.abs(forwards)
         )
+        # Off the tenor a rate can fall below minus the shift, by about a shifted rate of the model.
+        grid, swaps = task.grid, [option.swap for option in task.ledger.options]
+        ends = np.array([(s.floating[0].rate_start, s.floating[-1].rate_end) for s in swaps])
+        off_tenor = grid.neighbours(ends.reshape(-1, 2))[1].any(axis=1)
+        room = np.maximum(room, 2 * off_tenor * (np.exp(grid.start) / grid.accruals).max())
         highs = np.tile((intrinsic + strips.annuities[some] * room)[:, None], len(task.schemes))
         # Plain Monte Carlo stays a plain mean. The approximations do admit arbitrage, a lag has a
         # convexity of its own, and a call that is sure to pay is there to show the paths' miss.
         lows = np.full(highs.shape, 0.0 if task.variance_reduction else -np.inf)
         if task.variance_reduction and task.schemes[0] == "full":
-            lasts = (option.swap.floating[-1] for option in task.ledger.options)
+            lasts = (swap.floating[-1] for swap in swaps)
             prompt = np.array([abs(p.payment - p.rate_end) <= TIME_TOLERANCE for p in lasts], bool)
             lows[:, 0] = intrinsic * (prompt & (strikes > 0))
         return lows, highs

@@ -25,6 +25,8 @@ def run_notices(
             cause = "An approximate drift does that; use the full scheme"
         elif plan.heavy:
             cause = f"The terminal measure puts that value on paths too rare to draw; {USE_SPOT}"
+        elif miss.std_error < 1e-3 * _NEGLIGIBLE_MISS:
+            cause = "No path drew one of its rare jumps; use more paths"
         else:
             cause = "The time steps are too long for these volatilities; lower max_step"
         yield Notice(

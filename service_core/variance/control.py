@@ -24,6 +24,8 @@ _NODES, _ALL_NODES = (64, 512), 200_000
 _SPOT_ENTRIES, _FEWEST_SPOT_NODES = 12_000, 160
 # Beyond so many swaps, those whose variables are nearly the same share one.
 _FEW_SWAPS, _ALIKE, _ALIKE_INSIDE_STEPS = 400, 1e-3, 1e-2
+# Each date with controls holds the coefficients of all the steps before it.
+_HORIZON_FLOATS, _FEWEST_DATES = 20_000_000, 8
 
 
 class Swaps(NamedTuple):
@@ -58,9 +60,9 @@ def grouped(dynamics: Dynamics, swaps: Swaps) -> list[Group]:
     many = len(swaps.steps) > _FEW_SWAPS
     alike = (_ALIKE_INSIDE_STEPS if swaps.inside_steps else _ALIKE) if many else 1e-13
     projections, dates = Projections(dynamics, alike), defaultdict(list)
-    for index, (step, accrual) in enumerate(zip(swaps.steps.tolist(), swaps.accruals, strict=True)):
-        if step >= 0:
-            dates[step, None if many and swaps.inside_steps else accrual].append(index)
+    for index, date in enumerate(_control_dates(dynamics, swaps, many and swaps.inside_steps)):
+        if date[0] >= 0:
+            dates[date].append(index)
     groups = []
     whole = None if many else swaps.legs.toarray()
     for (step, accrual), listed in sorted(dates.items(), key=lambda item: item[0][0]):
@@ -72,9 +74,23 @@ def grouped(dynamics: Dynamics, swaps: Swaps) -> list[Group]:
         at_par = floating - annuity * (floating.sum(axis=1) / annuity.sum(axis=1))[:, None]
         # A rise of one rate lowers all later bonds against the earlier ones.
         exposures = np.cumsum(at_par[:, :-1], axis=1) * dynamics.grid.weights
-        for projection, served in projections.along(step, exposures, accrual):
+        last = int(np.flatnonzero(legs.any(axis=(0, 1)))[-1])
+        for projection, served in projections.along(step, exposures, accrual, last):
             groups.append(Group(projection, members[served], legs[served]))
     return groups
+
+
+def _control_dates(dynamics: Dynamics, swaps: Swaps, plain: bool) -> list[tuple[int, Accrual]]:
+    """Each swap's own step and accrual; or if those are too many to hold, the next of a few."""
+    accruals = [None] * len(swaps.steps) if plain else swaps.accruals
+    dates = list(zip(swaps.steps.tolist(), accruals, strict=True))
+    size = len(dynamics.pieces) * dynamics.grid.rows * (dynamics.grid.factors + 3)
+    most = max(_HORIZON_FLOATS // max(size, 1), _FEWEST_DATES)
+    if len(set(dates)) <= most:
+        return dates
+    steps = np.unique(swaps.steps)
+    kept = np.unique(steps[(np.linspace(0, 1, most) ** 1.5 * (len(steps) - 1)).round().astype(int)])
+    return [(step, None) for step in kept[np.searchsorted(kept, swaps.steps)].tolist()]
 
 
 @dataclass(frozen=True, eq=False)

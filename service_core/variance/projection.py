@@ -224,14 +224,17 @@ class Projections:
         self._today = dynamics.by_piece("today")[dynamics.pieces]
 
     def along(
-        self, step: int, exposures: Floats, accrual: Accrual = None
+        self, step: int, exposures: Floats, accrual: Accrual = None, last: int = 0
     ) -> Iterator[tuple[Projection, Indices]]:
-        """Each projection at the end of a step, with the rows of `exposures` that it serves."""
+        """Each projection at the end of a step, with the rows of `exposures` that it serves.
+
+        Its bonds reach at least to number `last`.
+        """
         layout, grid = self.dynamics.layout, self.dynamics.grid
         low, high = layout.kept[step + 1].tolist()
         # A compounded rate began before the bonds that are read at its end.
         low = int(np.flatnonzero(exposures.any(axis=0)).min(initial=low))
-        low, high = (min(low, 1), high) if grid.spot else (low, grid.rows)
+        low, high = (min(low, 1), max(high, last)) if grid.spot else (low, grid.rows)
         horizon = Horizon.of(self.dynamics, self._today, step + 1, low, high, accrual)
         directions = horizon.directions(exposures)
         left = np.flatnonzero(directions.any(axis=(1, 2)))

@@ -183,3 +183,38 @@ def test_a_bad_request_for_greeks_names_its_field(arguments, loc):
     with pytest.raises(core.InputError) as caught:
         core.price(flat_model(9, core.Brownian()), GRID[:1], full_only(paths=256), **arguments)
     assert caught.value.loc == loc
+
+
+def test_a_low_strike_at_a_high_variance_is_not_softened_across_the_density():
+    model = flat_model(25, core.Brownian(), 0.4, period=1.0, measure="spot")
+    floorlet = core.Caplet(expiry=25, strike=0.002, side="floor")
+    result = core.price(model, [floorlet], full_only(), greeks=["vega"]).results[0]
+    up, down = (
+        oracles.black(0.04, 0.002, 5 * v, result.annuity, call=False) for v in (0.4001, 0.3999)
+    )
+    vega, exact = result.greeks.vega.parallel, 50 * (up - down)
+    assert abs(vega.value - exact) < 4 * vega.std_error < 0.1 * exact
+
+
+@pytest.mark.parametrize("driver", [core.NIG(alpha=1.5, delta=1.5), DRIVERS["variance_gamma"]])
+def test_gamma_at_a_day_is_the_change_in_delta_for_one_basis_point(driver):
+    model = flat_model(2, driver, measure="spot")
+    swaption = [core.Swaption(exercise=1 / 365, expiry=0.5, maturity=1.5, strike=0.04)]
+    gamma = core.price(model, swaption, full_only(), greeks=["gamma"]).results[0].greeks.gamma
+    up, down = (
+        core.price(moved(model, size * BP), swaption, full_only(seed=1), greeks=["delta"])
+        .results[0]
+        .greeks.delta.parallel
+        for size in (0.5, -0.5)
+    )
+    noise = np.linalg.norm([gamma.std_error, up.std_error, down.std_error])
+    assert abs(gamma.value - (up.value - down.value)) < 4 * noise < 0.1 * gamma.value
+
+
+def test_a_swap_has_no_vega_to_leave_unexplained():
+    swap = [GRID[1], replace(GRID[1], side="receiver", notional=-1)]
+    model = flat_model(9, DRIVERS["nig"], measure="spot")
+    report = core.price(
+        model, swap, full_only(paths=512), greeks=["vega"], hedges=GRID[:1], greeks_of="total"
+    )
+    assert (report.total.greeks.vega.unexplained, codes(report)) == (0, set())

@@ -107,3 +107,39 @@ def test_a_total_is_the_sum_with_an_error_that_allows_for_the_correlation(reduce
     assert stated < 0.5 * np.linalg.norm(errors)
     cap = reports[0].results[2]
     assert sum(c.prices["full"].value for c in cap.caplets) == pytest.approx(values[2], rel=1e-10)
+
+
+def test_a_short_rate_inside_a_steep_period_can_fall_below_minus_the_shift():
+    curve = core.Curve([1, 1.25, 2, 3], [0.003, 0.003, 0.01, 0.014])
+    factor = core.Factor(core.Brownian(), core.ConstantVolatility(0.4))
+    model = core.LiborModel(core.Market(curve), core.Tenor([1, 2, 3]), [factor], measure="spot")
+    floorlet = [core.Caplet(expiry=1, strike=0.001, side="floor", schedule=TERM)]
+    report = core.price(model, floorlet, full_only())
+    (value, error), plain = (
+        figures(report),
+        figures(core.price(model, floorlet, full_only(variance_reduction=False))),
+    )
+    assert value > 0.001 * report.results[0].annuity
+    assert abs(value - plain[0]) < 4 * np.hypot(error, plain[1]) < 0.1 * value
+    assert codes(report) == {"no_implied_volatility"}
+
+
+def test_a_volatility_in_per_cent_is_refused_even_with_no_live_rate():
+    with pytest.raises(core.InputError, match=r"Was 0\.20 meant"):
+        replace(
+            flat_model(1, core.Brownian()),
+            tenor=core.Tenor([0, 1]),
+            factors=[core.Factor(core.Brownian(), core.ConstantVolatility(20))],
+        )
+
+
+def test_many_dates_under_the_terminal_measure_share_their_controls(monkeypatch):
+    model = flat_model(8, DRIVERS["kou"])
+    caplets = [
+        core.Caplet(expiry=t, strike=0.04, schedule=COMPOUNDED) for t in np.linspace(0.5, 4, 30)
+    ]
+    own = figures(core.price(model, caplets, full_only(paths=4096)))
+    monkeypatch.setattr("service_core.variance.control._HORIZON_FLOATS", 0)
+    values, errors = figures(core.price(model, caplets[::-1], full_only(paths=4096, seed=1)))
+    assert np.all(np.abs(values[::-1] - own[0]) < 4 * np.hypot(errors[::-1], own[1]))
+    assert own[1].mean() < errors.mean() < 0.02 * values.mean()
