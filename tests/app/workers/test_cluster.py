@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 from tests.builders import ROOT, example
+from tests.exotics import request_of
 from tests.processes import (
     BIN,
     environment,
@@ -82,6 +83,14 @@ def test_the_same_numbers_as_the_local_pool(cluster, server, route, name, part):
     )
     assert there == here
     assert cluster.service.workers() == []
+
+
+def test_a_rule_fitted_on_the_cluster_is_that_of_the_local_pool(cluster, server):
+    request = request_of("bermudan-nig", paths=4096)
+    there, here = (
+        s.http.post("/price/book", json=request).json() for s in (cluster.service, server)
+    )
+    assert there["results"] == here["results"]
 
 
 def test_the_same_numbers_when_a_worker_is_killed_midway(cluster, server):
