@@ -32,7 +32,7 @@ export class PastedGrid {
     }
     const { quotes, summary } = this.#sheet;
     this.isUnread = false;
-    byId("grid-summary").textContent = `Read ${summary ?? `${quotes.length} quotes.`}`;
+    byId("grid-summary").textContent = summary || `${quotes.length} quotes.`;
     return quotes;
   }
 

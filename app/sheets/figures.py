@@ -16,6 +16,8 @@ _LONGEST = 100
 def _parts(cell: str) -> tuple[str, str, str, str] | None:
     """What stands before the digits, the digits, the exponent and the unit."""
     plain = " ".join(cell.replace("’", "'").split())
+    # An accountant's negative amount.
+    plain = re.sub(r"^\((\d[\d.,' ]*)\)$", r"-\1", plain)
     found = _FIGURE.fullmatch(plain) if len(plain) <= _LONGEST else None
     return found and (found[1], found[2], found[3] or "", (found[4] or "").lower()[:2])
 

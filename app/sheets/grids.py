@@ -28,8 +28,12 @@ def _is_term(cell: str) -> bool:
     return Term.parse(cell) is not None
 
 
+def _is_atm(cell: str) -> bool:
+    return cell.lower() in ("atm", "atmf")
+
+
 def _is_axis(cell: str) -> bool:
-    return _is_term(cell) or is_figure(cell) or cell.lower() in ("atm", "atmf")
+    return _is_term(cell) or is_figure(cell) or _is_atm(cell)
 
 
 def _label_count(headings: Sequence[str]) -> int:
@@ -38,11 +42,11 @@ def _label_count(headings: Sequence[str]) -> int:
 
 def is_grid_heading(cells: Sequence[str]) -> bool:
     """Words or nothing above the rows' labels, and then terms or strikes."""
-    labels = _label_count(cells)
-    axis = [cell for cell in cells[labels:] if cell]
-    corner = " ".join(cells[:labels])
-    is_named = _EXERCISE.search(corner) or "maturity" in corner.lower()
-    return labels > 0 and sum(map(_is_axis, axis)) >= (1 if is_named else 2)
+    axis = [cell for cell in cells if _is_axis(cell)]
+    if any(_EXERCISE.search(cell) or "maturity" in cell.lower() for cell in cells):
+        # A lone number beside such a word is more likely a title's date.
+        return len(axis) > 1 or any(unit_of(cell) or not is_figure(cell) for cell in axis)
+    return len(axis) > 1 and not _is_axis(cells[0])
 
 
 def read_grid(table: Table, options: Options) -> tuple[list[Entry], str]:
@@ -102,7 +106,7 @@ def _shape(table: Table, labels: int) -> tuple[str, tuple[str, ...], str]:
         return "cap", ("maturity",), "strike"
     raise fault(
         line,
-        f"{shown(corner)} does not say what the rows are. Head them exercise, with swap lengths "
+        f"{shown(corner)} does not say what the rows are. Start with exercise, with swap lengths "
         "across; or exercise and length in two columns, with strikes across; or for caps maturity, "
         "with strikes across.",
     )
@@ -127,23 +131,22 @@ def _term(cell: str, line: int) -> str:
 
 
 def _strike(cell: str, headings: Row, figures: Figures) -> str:
-    if cell.lower() in ("atm", "atmf"):
+    if _is_atm(cell):
         return "atm"
     text = figures.read(cell, "", headings.line).lower().replace(" ", "").replace("−", "-")
-    unit = unit_of(cell)
-    if unit and text.startswith("atm"):
+    if unit_of(cell) and re.match("atmf?[+-]", text):
         return text
-    # A plus sign, or basis points on both sides of ATM, is how a screen shows offsets.
-    if unit and any(other.startswith("+") for other in headings.cells):
-        return f"atm{text}" if text[0] in "+-" else f"atm+{text}"
-    if unit == "%":
-        return text
-    if unit and any(other.lower() in ("atm", "atmf") for other in headings.cells):
-        return f"atm{text}" if text[0] == "-" else f"atm+{text}"
+    if unit_of(cell) and not text.startswith("atm"):
+        # A plus sign, or basis points beside ATM, is how a screen shows offsets.
+        has_plus = any(other.startswith("+") for other in headings.cells)
+        if has_plus or (text.endswith("bp") and any(map(_is_atm, headings.cells))):
+            return f"atm{text}" if text[0] in "+-" else f"atm+{text}"
+        if text.endswith("%"):
+            return text
     raise fault(
         headings.line,
         f"The heading {shown(cell)} does not say which strike it is; write a strike as 3.5%, and "
-        "an offset as ATM-50bp.",
+        "an offset as ATM-50bp. To leave a column out, start its heading with #.",
     )
 
 

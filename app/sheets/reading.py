@@ -27,10 +27,10 @@ _CURVE = Layout([CurveQuote], {"instrument": "type", "tenor": "maturity", "term"
 
 @dataclass(frozen=True)
 class Sheet:
-    """A grid has a `summary` of how it was read, since its cells do not name their fields."""
+    """The `summary` says how a grid was read, and what was left out. It may be empty."""
 
     entries: list[Entry]
-    summary: str | None = None
+    summary: str
 
 
 def read_trades(data: bytes, options: Options) -> Sheet:
@@ -53,10 +53,15 @@ def read_quotes(data: bytes, options: Options) -> Sheet:
         data, options, lambda cells: is_grid_heading(cells) or _QUOTES.is_heading(cells), wanted
     )
     if is_grid_heading(table.headings.cells):
-        return Sheet(*read_grid(table, options))
+        entries, summary = read_grid(table, options)
+        return Sheet(entries, f"{summary} {_left_out(table)}".strip())
     return _records(_QUOTES, table, options)
 
 
 def _records(layout: Layout, table: Table, options: Options) -> Sheet:
     figures = Figures(layout.figure_cells(table), table.separator, options.decimal)
-    return Sheet(layout.entries(table, figures))
+    return Sheet(layout.entries(table, figures), _left_out(table))
+
+
+def _left_out(table: Table) -> str:
+    return f"Columns left out: {', '.join(table.left_out)}." if table.left_out else ""

@@ -19,12 +19,11 @@ Path = tuple[str, ...]
 
 _UNIT = re.compile(r"(.*?)[ _,]*[(\[]?(?:in )?(%|(?<![a-z])(?:bps?|pct|percent))[)\]]?", re.I)
 _STATE = re.compile(r"state[. ](\w+)[. ](start|next)", re.I)
-_SKIPPED = "#"
 _ALWAYS_LISTS = ("exercises", "dates")
 _MAY_BE_LISTS = ("strike", "notional")
 
 
-def heading_key(heading: str) -> str:
+def _key(heading: str) -> str:
     return re.sub(r"[\s_.\-]", "", heading.lower())
 
 
@@ -45,9 +44,9 @@ class Layout:
         if "schedule" in fields:
             for name in Conventions.model_fields:
                 for heading in (name, f"schedule.{name}"):
-                    self._paths[heading_key(heading)] = ("schedule", name)
+                    self._paths[_key(heading)] = ("schedule", name)
         named = {name: name for name in self._names} | dict(synonyms)
-        self._paths |= {heading_key(heading): (name,) for heading, name in named.items()}
+        self._paths |= {_key(heading): (name,) for heading, name in named.items()}
 
     def is_heading(self, cells: Sequence[str]) -> bool:
         return sum(self._column(cell) is not None for cell in cells) >= 2
@@ -70,28 +69,26 @@ class Layout:
         name, unit = heading, ""
         if found := _UNIT.fullmatch(heading):
             name, unit = found[1], "bp" if found[2].lower().startswith("b") else "%"
-        path = self._paths.get(heading_key(name))
+        path = self._paths.get(_key(name))
         return _Column(path, unit) if path else None
 
     def _columns(self, headings: Row) -> dict[int, _Column]:
         columns: dict[int, _Column] = {}
         for index, heading in enumerate(headings.cells):
-            if heading.startswith(_SKIPPED):
-                continue
             if (column := self._column(heading)) is None:
-                raise fault(headings.line, self._unknown(heading, index))
+                raise fault(headings.line, self._unknown(heading))
             if any(column.path == other.path for other in columns.values()):
                 message = f"{shown(heading)} is a second column of {column.path[-1]}; keep one."
                 raise fault(headings.line, message)
             columns[index] = column
         return columns
 
-    def _unknown(self, heading: str, index: int) -> str:
+    def _unknown(self, heading: str) -> str:
         close = difflib.get_close_matches(heading[:100].lower(), self._names, n=1)
         what = f"{shown(heading)} is not a heading here" if heading else "A column has no heading"
         return (
-            f"{what} (column {index + 1}); {f'was {close[0]} meant?' if close else 'name it.'} To "
-            f"leave a column out, start its heading with {_SKIPPED}. The headings are "
+            f"{what}; {f'was {close[0]} meant?' if close else 'name it.'} To "
+            f"leave a column out, start its heading with #. The headings are "
             f"{', '.join(self._names)}."
         )
 

@@ -44,12 +44,14 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """Each row has one cell for each heading. Empty rows and columns are gone."""
+    """Each row has one cell for each heading. Empty rows and columns are gone, and so are the
+    columns whose headings start with #, which `left_out` lists."""
 
     title: str
     headings: Row
     rows: Sequence[Row]
     separator: str
+    left_out: Sequence[str]
 
 
 def read_table(
@@ -76,8 +78,9 @@ def read_table(
     headings, *body = (row for row in rows if row.line >= line)
     if not body:
         raise fault(line, "There are headings but nothing below them; add the rows.")
-    headings, *body = _squared(headings, body, separator)
-    return Table(title, headings, body, separator)
+    left_out = [heading for heading in headings.cells if heading.startswith("#")]
+    headings, *body = _squared(headings, body, separator, left_out)
+    return Table(title, headings, body, separator, left_out)
 
 
 def _rows(text: str, separator: str, strict: bool) -> Iterator[Row]:
@@ -102,7 +105,7 @@ def _tidy(cell: str) -> str:
     return (kept[1] or kept[2] or "") if kept else cell.strip()
 
 
-def _squared(headings: Row, body: list[Row], separator: str) -> list[Row]:
+def _squared(headings: Row, body: list[Row], separator: str, left_out: list[str]) -> list[Row]:
     width = len(headings.cells)
     named = max(index for index, cell in enumerate(headings.cells) if cell) + 1
     is_even = len({len(row.cells) for row in body}) == 1
@@ -117,5 +120,6 @@ def _squared(headings: Row, body: list[Row], separator: str) -> list[Row]:
                 f"{shown(separator)} in quotation marks.",
             )
     rows = [headings, *body]
-    used = [index for index in range(named) if any(row.cells[index] for row in rows)]
+    kept = (index for index in range(named) if headings.cells[index] not in left_out)
+    used = [index for index in kept if any(row.cells[index] for row in rows)]
     return [Row(row.line, [row.cells[index] for index in used]) for row in rows]

@@ -101,7 +101,10 @@ def test_the_service_s_errors_and_warnings_name_the_file_and_the_line(run, serve
     for extra in ([], ["--url", server.url]):
         status, out, err = run(*command, *extra)
         assert (status, out) == (1, "")
-        assert err.startswith("error: more.csv, line 4, strike: A strike of 4.5")
+        assert err.startswith(
+            "note: trades.csv: Columns left out: # desk.\n"
+            "error: more.csv, line 4, strike: A strike of 4.5"
+        )
     Path("more.csv").write_text("type,expiry,strike\ncaplet,1Y,-25bp\n")
     assert "warning: more.csv, line 2, strike: A strike of -25bp" in run(*command, "--csv")[2]
 

@@ -156,7 +156,7 @@ def test_a_pasted_grid_is_fitted_once_its_unit_is_stated(blank, server):
     expect(page.locator("#grid-error")).to_contain_text("line 2, under 1Y: ")
     grid.fill(grid.input_value().replace("6500", "65"))
     page.get_by_role("button", name="Fit to this grid").click()
-    expect(page.locator("#grid-summary")).to_contain_text("Read 3 swaption quotes")
+    expect(page.locator("#grid-summary")).to_contain_text("3 swaption quotes")
     finished(page)
     assert traces(page, 0)["1Y, quoted"] == pytest.approx([65, 66.5])
     errors = drawn(page, "Fitted less quoted")

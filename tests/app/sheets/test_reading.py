@@ -80,6 +80,7 @@ def test_lists_conventions_and_state_have_their_columns():
     ("text", "options", "notional"),
     [
         ("strike;notional\n0,04;250.000", {}, "250000"),
+        ("strike;notional\n0,04;(250.000)", {}, "-250000"),
         ("strike;notional\n0.04;250.000", {}, "250.000"),
         ('strike,notional\n0.04,"250,000"', {}, "250000"),
         ("strike;notional\natm;250.000\natm;1.000.000", {}, "250000"),
@@ -95,7 +96,7 @@ def test_a_sheet_s_other_numbers_settle_its_decimal_mark(text, options, notional
     ("text", "words"),
     [
         ("id;expiry;notional\n1.5;12.03.2026;250.000", 'line 2: "250.000" is ambiguous'),
-        ("type,notionl,strike\ncap,1,2", 'line 1: "notionl" is not a heading here (column 2); was'),
+        ("type,notionl,strike\ncap,1,2", 'line 1: "notionl" is not a heading here; was'),
         ("type,strike,Strike (%)\ncap,1,2", "a second column of strike"),
         ("type,strike (bp)\ncap,3%", 'line 2: "3%" is in %, where the sheet says bp'),
         ("type,strike,notional\ncap,3,5,100\n", 'line 2: "cap,3,5,100" has 4 cells, for 3'),
@@ -120,6 +121,11 @@ def swaption(exercise, length, strike="atm", **quote):
     ("text", "unit", "last"),
     [
         ("\t2Y\t5Y\n1Y\t90\t95", "normal bp", swaption("1Y", "5Y", normal_vol="95bp")),
+        (
+            "Option day,12.03.2025\n,2Y,5Y,# by\n1Y,9,8,x",
+            "black %",
+            swaption("1Y", "5Y", black_vol="8%"),
+        ),
         ("Tenor\\Expiry,2Y,5Y\n1Y,9,8", "black %", swaption("5Y", "1Y", black_vol="8%")),
         ("Normal\n,2Y,5Y\n12M,0.9%,n/a", None, swaption("1Y", "2Y", normal_vol="0.9%")),
         (
@@ -156,6 +162,8 @@ def test_each_shape_of_quotes(text, unit, last):
         ("tenor,2Y,5Y\n1Y,90,95", "normal bp", '"tenor" does not say what the rows are'),
         ("expiry,3%,4%\n1Y,90,95", "normal bp", "does not say what the rows are"),
         ("maturity,-50,50\n1Y,90,95", "normal bp", '"-50" does not say which strike'),
+        ("maturity,ATM 50bp,ATM\n1Y,90,95", "normal bp", '"ATM 50bp" does not say which strike'),
+        ("ATM,length,exercise\n90,5Y,1Y", "normal bp", "Start with exercise"),
         (",2Y,24M\n1Y,90,95", "normal bp", '"2Y" heads two columns'),
         (",2Y,5Y\n1Y,90,95\n12M,90,95", "normal bp", "line 3: 1Y is also on line 2"),
         (",2Y,5Y\n1Y,90,9x", "normal bp", 'line 2: "9x" is not a number'),
