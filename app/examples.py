@@ -27,7 +27,7 @@ EXAMPLES = {
         Example("sofr-calibration", "calibrate", "A model from SOFR swap rates and swaptions"),
         Example("swaption-greeks", "swaption", "A swaption's Greeks"),
         Example("one-caplet", "caplet", "One caplet"),
-        Example("bermudan", "bermudan", "A Bermudan's bounds and hedges"),
+        Example("bermudan", "bermudan", "A hedged Bermudan"),
         Example("book", "book", "A book and its total"),
     )
 }

@@ -92,9 +92,9 @@ function pricesCard({ results, total }, unit) {
   const price = (scheme) => [scheme, (item) => figure(item.prices[scheme])];
   const views = {
     "with volatilities": [
+      price(best),
       ...terms,
       ["forward %", own((result) => fixed(result.forward, 100, 3))],
-      price(best),
       ["Black %", own((result) => fixed(result.prices[best].black_vol, 100, 2))],
       ["normal bp", own((result) => fixed(result.prices[best].normal_vol, 1e4, 2))],
       ...Object.keys(results[0].approximation_errors).map((scheme) => [
@@ -102,7 +102,7 @@ function pricesCard({ results, total }, unit) {
         (item) => amount(item.approximation_errors[scheme].value * unit.scale),
       ]),
     ],
-    "by scheme, with the step's bias": [...terms, ...[best, ...others].map(price), ["step bias", (item) => figure(item.time_step_bias)]],
+    "by scheme, with the step's bias": [...[best, ...others].map(price), ["step bias", (item) => figure(item.time_step_bias)], ...terms],
   };
   const where = unit.scale > 1 ? "In basis points of the notional" : "For each product's notional";
   const cut = results.length > MOST_ROWS ? ` The first ${MOST_ROWS} are shown.` : "";
