@@ -54,7 +54,7 @@ SHEETS = {
         ExampleSheet("swaps.csv", "calibrate --curve", "SOFR swap rates"),
         ExampleSheet("vols.csv", "calibrate --quotes", "A cube of swaption volatilities"),
         ExampleSheet("bermudan.csv", "price bermudan --trades", "A Bermudan swaption"),
-        ExampleSheet("hedges.csv", "price bermudan --hedges", "The swaptions that hedge it"),
+        ExampleSheet("hedges.csv", "price bermudan --hedges", "Its coterminal swaptions"),
         ExampleSheet("book.csv", "price book --trades", "Trades of every kind"),
     )
 }

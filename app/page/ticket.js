@@ -2,9 +2,7 @@
 import { card, element } from "./dom.js";
 
 const LONGEST_YEARS = 10;
-const NOTE =
-  "It may be exercised each year. Its vega is hedged with the Europeans that it is made of: " +
-  "into the rest of the swap, and into one year.";
+const NOTE = "It may be exercised each year, and its vega is hedged with the European swaption of each of those years.";
 
 export class Ticket {
   card;
@@ -54,19 +52,18 @@ export class Ticket {
     const years = Array.from({ length: last - first }, (_, index) => first + index);
     const onTimes = Array.isArray(this.#model.tenor);
     const when = (year) => (onTimes ? year : `${year}Y`);
-    const option = (from, to) => ({
+    const option = (year) => ({
       side: side.value,
-      expiry: when(from),
-      maturity: when(to),
+      expiry: when(year),
+      maturity: when(last),
       strike: `${strike.value}%`,
       ...(onTimes ? { schedule: { period: "1Y" } } : {}),
     });
-    const hedge = (from, to) => ({ id: `${from}Y into ${to - from}Y`, type: "swaption", ...option(from, to) });
     return {
       market: this.#fitted.market,
-      products: [{ id: `${last}Y Bermudan`, ...option(first, last), exercises: years.map(when), notional: notional.value }],
+      products: [{ id: `${last}Y Bermudan`, ...option(first), exercises: years.map(when), notional: notional.value }],
       greeks: ["delta", "vega", "gamma"],
-      hedges: [...years.map((year) => hedge(year, last)), ...years.slice(0, -1).map((year) => hedge(year, year + 1))],
+      hedges: years.map((year) => ({ id: `${year}Y into ${last - year}Y`, type: "swaption", ...option(year) })),
       simulation: this.#fitted.simulation ?? {},
       model: this.#model,
     };

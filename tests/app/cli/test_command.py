@@ -50,7 +50,8 @@ def test_the_tables_show_the_total_bounds_exercises_gamma_and_hedges(run):
         return [float(word) for word in re.findall(r"[+-]?\d[\d.]*", line.removeprefix(start))]
 
     def near(figure):
-        return pytest.approx(figure, rel=0.006)
+        """As the tables round: to three digits, or to one decimal."""
+        return pytest.approx(figure, rel=0.006, abs=0.051)
 
     assert status == 0
     assert figures("total")[0] == near(reply["total"]["prices"]["full"]["value"])

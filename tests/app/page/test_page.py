@@ -165,6 +165,19 @@ def test_a_pasted_grid_is_fitted_once_its_unit_is_stated(blank, server):
     assert len(reply["results"][0]["exercises"]) == 2
 
 
+def test_a_fit_on_plain_times_leads_to_a_price_too(blank, server):
+    page, paper = blank, example("paper-caplets", paths=1024)
+    quotes = [
+        {"type": "caplet", "expiry": expiry, "strike": "atm", "black_vol": 0.2} for expiry in (1, 3)
+    ]
+    del paper["products"]
+    page.goto(f"{server.url}/#calibration")
+    run_json(page, paper | {"quotes": quotes, "fit": ["volatility"]})
+    expect(page.get_by_label("to year")).to_have_value("3")
+    _, reply = click_for_reply(page, "Price and hedge", "/price/bermudan")
+    assert [exercise["time"] for exercise in reply["results"][0]["exercises"]] == [1, 2]
+
+
 def test_a_book_shows_its_total_and_a_hedge_s_label_stays_text(page):
     label = "<b>a</b> &lt;"
     page.get_by_label("Example").select_option("book")
