@@ -156,13 +156,26 @@ def test_a_pasted_grid_is_fitted_once_its_unit_is_stated(blank, server):
     expect(page.locator("#grid-error")).to_contain_text("line 2, under 1Y: ")
     grid.fill(grid.input_value().replace("6500", "65"))
     page.get_by_role("button", name="Fit to this grid").click()
-    expect(page.locator("#grid-summary")).to_contain_text("Read 3 swaption quotes")
+    expect(page.locator("#grid-summary")).to_contain_text("3 swaption quotes")
     finished(page)
     assert traces(page, 0)["1Y, quoted"] == pytest.approx([65, 66.5])
     errors = drawn(page, "Fitted less quoted")
     assert (errors["x"], errors["y"], errors["z"][1][1]) == (["1Y", "2Y"], ["1Y", "2Y"], None)
     _, reply = click_for_reply(page, "2. Price and hedge", "/price/bermudan")
     assert len(reply["results"][0]["exercises"]) == 2
+
+
+def test_a_fit_on_plain_times_leads_to_a_price_too(blank, server):
+    page, paper = blank, example("paper-caplets", paths=1024)
+    quotes = [
+        {"type": "caplet", "expiry": expiry, "strike": "atm", "black_vol": 0.2} for expiry in (1, 3)
+    ]
+    del paper["products"]
+    page.goto(f"{server.url}/#calibration")
+    run_json(page, paper | {"quotes": quotes, "fit": ["volatility"]})
+    expect(page.get_by_label("to year")).to_have_value("3")
+    _, reply = click_for_reply(page, "Price and hedge", "/price/bermudan")
+    assert [exercise["time"] for exercise in reply["results"][0]["exercises"]] == [1, 2]
 
 
 def test_a_book_shows_its_total_and_a_hedge_s_label_stays_text(page):
