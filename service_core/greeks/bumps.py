@@ -7,6 +7,7 @@ derivative. One that jumps takes a central bump wide enough for some paths to cr
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ from service_core.simulation.readings import pillar_slopes
 # As shares of a log-rate's deviation; for a volatility, of the deviation itself.
 _TINY, _WIDE, _WIDE_VOLATILITY = 2e-7, 0.15, 0.08
 # No bump moves a log-rate by more than the second, and none is sized for less than the first.
-_DEVIATIONS = (0.002, 0.5)
+_DEVIATIONS = (0.001, 0.5)
+_WIDTHS = np.geomspace(*_DEVIATIONS, 64)
 
 
 class Quotient(NamedTuple):
@@ -103,13 +105,26 @@ def bump_size(
         moves = state_moves(grid, directions, index)
         if not wide:
             return _TINY / max(float(np.abs(moves).max()), 1e-4)
-        deviations = grid.deviations(horizon).clip(*_DEVIATIONS)
+        deviations = _density_widths(grid, horizon).clip(*_DEVIATIONS)
         return _WIDE / max(float(np.abs(moves / deviations).max()), 1e-2)
     change = directions.loadings[[index]].toarray().reshape(grid.rows, grid.factors)
     deviations = np.sqrt(grid.variances.max(axis=0))
     effect = float(np.abs(change * deviations).max()) or float(np.abs(change).max())
     volatility = math.sqrt(float((grid.loadings**2 @ deviations**2).max())) or _DEVIATIONS[0]
     return (_WIDE_VOLATILITY * volatility if wide else _TINY) / effect
+
+
+@lru_cache(maxsize=4)
+def _density_widths(grid: RateGrid, horizon: float) -> Floats:
+    """Each row's deviation; or with jumps, that of the Gaussian whose characteristic function falls
+    as soon. Over a short time their density has a spike, across which no bump may reach."""
+    envelope, durations = np.zeros((grid.rows, len(_WIDTHS))), np.diff(grid.edges.clip(0, horizon))
+    for span in np.flatnonzero(durations).tolist():
+        for factor, driver in enumerate(grid.drivers[span]):
+            frequencies = 2 * grid.loadings[span, :, factor, None] / _WIDTHS
+            envelope += durations[span] * driver.log_envelope(frequencies, np.zeros(1))
+    widths: Floats = np.where(envelope <= -2, _WIDTHS, 0).max(axis=1)
+    return widths
 
 
 def state_moves(grid: RateGrid, directions: Directions, index: int) -> Floats:
