@@ -2,9 +2,7 @@
 
 import math
 import re
-import shutil
 import statistics
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -14,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import service_core as core
+from benchmarks.peers.run import quantlib_inverse_floater
 from benchmarks.work import BP, hardware, print_table
 from service_core.pricing.results import Estimate
 from tests.builders import DRIVERS, answer, case, flat_model, full_only
@@ -124,20 +123,11 @@ def speed() -> Rows:
             timings.append((time.process_time() - cpu, time.perf_counter() - wall))
         bounds = shown(result["prices"]["full"], 1), shown(result["bound_gap"], 1)
         yield [f"{paths:,} paths", *bounds, *(f"{t:.2f}" for t in np.median(timings, axis=0))]
-    if shutil.which("MarketModels"):
-        yield quantlib_example()
+    if peer := quantlib_inverse_floater():
+        yield quantlib_row(*peer)
 
 
-def quantlib_example() -> list[str]:
-    """Its first deal, from Debian's quantlib-examples. It prints the CPU time of three parts."""
-    lines = []
-    with subprocess.Popen(["MarketModels"], stdout=subprocess.PIPE, text=True) as process:
-        for line in process.stdout or ():
-            lines.append(line)
-            if "time to compute upper bound" in line:
-                process.kill()
-    text = "".join(lines)
-    seconds = sum(map(float, re.findall(r"time to .*?,\s*([\d.]+), seconds", text)[:3]))
+def quantlib_row(seconds: float, text: str) -> list[str]:
     lower = float(re.findall(r"(\S+)\s+time to build", text)[0])
     gap = map(float, re.findall(r"Upper - lower is, (\S+), with standard error (\S+)", text)[0])
     return [

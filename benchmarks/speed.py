@@ -127,7 +127,8 @@ def precision(server: Server, financepy: peers.FinancePy) -> list[Row]:
 def inverse_floater(server: Server) -> Iterator[Row]:
     request = case("callable-inverse-floater")["request"]
     request = request | {"products": request["products"][1:], "simulation": {"schemes": ["full"]}}
-    if (theirs := peers.quantlib_inverse_floater()) is not None:
+    if peer := peers.quantlib_inverse_floater():
+        theirs, _ = peer
         gap = post(server, request, "/price/book")["results"][0]["bound_gap"]["value"]
         ours = median_seconds(lambda: post(server, fresh(request), "/price/book"))
         yield (

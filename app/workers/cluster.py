@@ -190,7 +190,9 @@ class DaskBackend:
         if threads.keys() - self._threads.keys() or self._trouble:
             found = self._find_skew(client)
         if not found and (joined := list(threads.keys() - self._warm)):
-            client.run(warm_worker, workers=joined, on_error="ignore", callback_timeout=_WARM_SECONDS)
+            client.run(
+                warm_worker, workers=joined, on_error="ignore", callback_timeout=_WARM_SECONDS
+            )
         self._threads, self._warm = threads, set() if found else set(threads)
         if found:
             return "version_skew", found

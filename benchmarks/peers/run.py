@@ -1,10 +1,10 @@
 """Runs the peers."""
 
 import json
+import re
 import shutil
 import subprocess
 import tempfile
-from itertools import islice
 from pathlib import Path
 
 import QuantLib as ql
@@ -73,12 +73,15 @@ def quantlib_library() -> dict[int, float] | None:
         }
 
 
-def quantlib_inverse_floater() -> float | None:
-    """The three timed parts of the first deal of Debian's quantlib-examples, if that is there."""
+def quantlib_inverse_floater() -> tuple[float, str] | None:
+    """The seconds and the output of the first deal of Debian's quantlib-examples."""
     if not shutil.which("MarketModels"):
         return None
+    text = ""
     with subprocess.Popen(["MarketModels"], stdout=subprocess.PIPE, text=True) as process:
-        lines = (line for line in process.stdout or () if line.lstrip().startswith("time to"))
-        seconds = sum(float(line.split(",")[1]) for line in islice(lines, 3))
+        for line in process.stdout or ():
+            text += line
+            if "time to compute upper bound" in line:
+                break
         process.kill()
-    return seconds
+    return sum(map(float, re.findall(r"time to .*?,\s*([\d.]+), seconds", text)[:3])), text

@@ -13,7 +13,7 @@ from service_core.market.term_structure import TermStructure
 from service_core.model.grid import RateGrid
 from service_core.pricing.task import Task
 
-# The shift, as a share of the smallest deviation of a rate at its date, and its range in basis points.
+# The shift, as a share of the smallest deviation of a rate at its date, and its range in bp.
 _SHIFT, _SHIFTS = 0.07, (0.5, 25.0)
 # Contracts have more noise, beside which the bias of a wider shift is nothing.
 _SHIFT_WITH_CONTRACTS = 0.15
@@ -39,7 +39,7 @@ def _parallel(grid: RateGrid) -> Directions:
 
 
 def _shift(task: Task) -> float:
-    """Half a basis point each way is the definition. A smooth density allows more, for less noise."""
+    """Half a basis point each way is the definition. A smooth density allows more."""
     grid, dates = task.grid, np.unique(task.dates[task.dates[:, 0] > 0], axis=0)
     moves, shift = np.abs(state_moves(grid, _parallel(grid), 0)), _SHIFTS[0]
     has_known = any(option.swap.exercise <= 0 for option in task.ledger.options)
