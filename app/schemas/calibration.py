@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ModelWrapValidatorHandler, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, model_validator
 
 from app.schemas.base import Request, by_type, spelled
 from app.schemas.factors import Factor
@@ -32,7 +32,7 @@ class Quoted(Request):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _as_written(cls, data: Any, validate: ModelWrapValidatorHandler[Any]) -> Any:
+    def _as_written(cls, data: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         """Two things are lost once the fields are read: a premium's unit, and a null."""
         quote = validate(data)
         if not isinstance(data, dict):
