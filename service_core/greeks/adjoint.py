@@ -16,7 +16,7 @@ from service_core.greeks.exposure import Exposure, HeldPage
 from service_core.greeks.sampler import GreekSampler
 from service_core.pricing.paths import Paths
 from service_core.products.sheet import pull_ratios
-from service_core.simulation.history import Slopes
+from service_core.simulation.history import LARGEST_STATE, Slopes
 from service_core.simulation.readings import pillar_slopes, term_slopes
 
 
@@ -65,6 +65,8 @@ class Adjoint(GreekSampler):
                 paths.engine.pull(
                     run.dynamics, scene, readings, rows, of_rows, curve, self._blocks, slopes
                 )
+            if run.dynamics.grid.spot:
+                slopes.states[history.states > LARGEST_STATE] = 0
             of_start = paths.engine.retreat(
                 run.dynamics, history, paths.increments(0), self._blocks, slopes
             )

@@ -8,7 +8,7 @@ from service_core.kernel.compiling import TILE, inner, kernel, scalar
 from service_core.kernel.rows import add_multiple, copy, fill
 from service_core.kernel.tables import SlopeTables, Tables, slope_tables_of, tables_of
 from service_core.simulation.dynamics import Dynamics, Layout
-from service_core.simulation.history import History, Slopes
+from service_core.simulation.history import FULL_WEIGHT, History, Slopes
 
 # A tile's planes [row, path]: the weights at an edge, and the derivatives in three things.
 _WEIGHTS, _OF_STATES, _OF_WEIGHTS, _OF_DRIFTS = range(4)
@@ -77,7 +77,7 @@ def _retreat(
             if layout.fixes[step] >= 0:
                 of_x, w = tile[_OF_STATES, layout.fixes[step]], weights[slot + high, first:end]
                 for p in range(n):
-                    of_x[p] -= w[p] * of_deflator[p]
+                    of_x[p] -= w[p] * (w[p] < FULL_WEIGHT) * of_deflator[p]
             if layout.marks[step] >= 0:
                 of_anchor = slopes.log_anchors[layout.marks[step], first:end]
                 add_multiple(of_anchor, 1.0, of_deflator, n)
@@ -88,7 +88,7 @@ def _retreat(
                 w, of_x, of_w = tile[_WEIGHTS, row], tile[_OF_STATES, row], tile[_OF_WEIGHTS, row]
                 of_b, predicted = tile[_OF_DRIFTS, row], 1.0 * t.spot
                 for p in range(n):
-                    of_prediction = predicted * of_w[p] * w[p] * (1 - w[p])
+                    of_prediction = predicted * (w[p] < FULL_WEIGHT) * of_w[p] * w[p] * (1 - w[p])
                     of_x[p] += of_prediction
                     of_b[p], of_w[p] = half * (of_x[p] + of_prediction), 0.0
                 for factor in range(factors):

@@ -11,6 +11,9 @@ from service_core.simulation.dynamics import Dynamics
 # least these, which moves no price but keeps their ratios finite.
 LARGEST_STATE = 40.0
 LOG_SMALLEST_ANCHOR, SMALLEST_BOND = -340.0, 1e-280
+# From this weight on a rate has run away, and nothing depends on its state. A reverse sweep must
+# say so exactly: such a rate's drift is vast, and would multiply any round-off.
+FULL_WEIGHT = 1 - 1e-15
 
 
 class History(NamedTuple):

@@ -14,7 +14,7 @@ from service_core.arrays import Floats, Indices
 from service_core.execution import checkpoint
 from service_core.model.drift import towards_numeraire
 from service_core.simulation.dynamics import Dynamics, Step
-from service_core.simulation.history import History, Slopes
+from service_core.simulation.history import FULL_WEIGHT, History, Slopes
 
 
 def retreat(
@@ -36,7 +36,8 @@ def retreat(
         count, of_x, of_w = rows.stop - rows.start, of_states[rows], of_weights[rows]
         add_readings(index + 1)
         if layout.fixes[index] >= 0:
-            of_states[layout.fixes[index]] -= after[count] * of_deflator
+            fixed = after[count]
+            of_states[layout.fixes[index]] -= fixed * (fixed < FULL_WEIGHT) * of_deflator
         before, after = before[:count], after[:count]
         if (mark := layout.marks[index]) >= 0 and spot:
             of_deflator += slopes.log_anchors[mark]
@@ -45,7 +46,7 @@ def retreat(
         of_loadings = slopes.loadings[blocks[index], rows]
         if spot:
             _pull_drift(step, after, half * of_x, of_w, of_loadings)
-            of_prediction = of_w * after * (1 - after)
+            of_prediction = (after < FULL_WEIGHT) * of_w * after * (1 - after)
             of_x += of_prediction
             of_opening = half * (of_x + of_prediction)
         else:

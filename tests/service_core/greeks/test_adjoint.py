@@ -116,3 +116,20 @@ def test_twenty_thousand_pillars_cost_only_those_beside_a_date():
     felt = [e.value for e in delta.discount_curve if e.value]
     assert 2 <= len(felt) <= 6
     assert sum(felt) == pytest.approx(delta.parallel.value, rel=1e-6)
+
+
+@pytest.mark.parametrize("engine", ["numpy", None])
+def test_rates_that_run_away_leave_the_adjoint_exact(engine):
+    def priced(bump, **asked):
+        market = core.Market(core.Curve([31.0], [0.08 + bump]))
+        driver = core.NIG(alpha=2, beta=-0.8, delta=1.5)
+        factors = [core.Factor(driver, core.ConstantVolatility(0.45))]
+        model = core.LiborModel(market, core.Tenor(np.arange(1.0, 31)), factors, 0.0, "spot")
+        simulation = full_only(paths=256, variance_reduction=False, engine=engine)
+        # A cap as a formula: on so few paths a real caplet may be held at its bound, a kink.
+        cap = core.Structured(start=1, maturity=30, receive="max(rate - 0.08, 0)", pay="0")
+        return core.price(model, [cap], simulation, **asked)
+
+    up, down = (figures(priced(bump))[0] for bump in (1e-8, -1e-8))
+    deltas = [result.greeks.delta.parallel.value for result in priced(0, greeks=BOTH).results]
+    assert deltas == pytest.approx((up - down) / 2e-8 * BP, rel=1e-4)
