@@ -46,18 +46,22 @@ def references() -> Rows:
 
 
 def coverage() -> Rows:
+    """The references are noisier than a price far from the money, so they judge the seeds' mean."""
     for name, kind in (("paper-caplets", core.Caplet), ("paper-swaptions", core.Swaption)):
         reference = case(name)
         products = [kind(**product) for product in reference["request"]["products"]]
         reports = [
             core.price(paper_model(), products, core.Simulation(seed=seed)) for seed in range(100)
         ]
-        shares = []
+        shares, distances = [], []
         for scheme in ("full", "frozen", "taylor"):
-            truth = [expected["prices"][scheme]["value"] for expected in reference["expected"]]
+            prices = [expected["prices"][scheme] for expected in reference["expected"]]
+            truth, noise = np.array([(price["value"], price["std_error"]) for price in prices]).T
             values, errors = np.stack([figures(report, scheme) for report in reports], axis=1)
-            shares.append(f"{(np.abs(values - truth) < 1.96 * errors).mean():.1%}")
-        yield [f"`{name}`", *shares]
+            mean, own = values.mean(axis=0), values.std(axis=0) / len(reports) ** 0.5
+            shares.append(f"{(np.abs(values - mean) < 1.96 * errors).mean():.1%}")
+            distances.append((np.abs(mean - truth) / np.hypot(own, noise)).max())
+        yield [f"`{name}`", *shares, f"{max(distances):.1f}"]
 
 
 def thirty_years() -> Rows:
@@ -128,7 +132,7 @@ if __name__ == "__main__":
         ["case", "largest standard error, bp", "largest distance", "least cut in variance"],
         [*references()],
     )
-    print_table(["case", "`full`", "`frozen`", "`taylor`"], [*coverage()])
+    print_table(["case", "`full`", "`frozen`", "`taylor`", "the mean's distance"], coverage())
     cuts, shares = ["cut in variance at the money", "least cut"], ["curve covered", "all covered"]
     print_table(["expiry", "largest standard error, bp", *cuts, *shares], thirty_years())
     schemes = [f"{m}: `{s}`" for m in ("terminal", "spot") for s in ("frozen", "taylor", "taylor2")]

@@ -71,7 +71,7 @@ def test_every_warning_is_documented():
     source = "".join(
         p.read_text() for package in ("app", "service_core") for p in (ROOT / package).rglob("*.py")
     )
-    codes = set(re.findall(r'(?:Notice\(|yield \(?)\s*"([a-z_]+)",', source))
+    codes = set(re.findall(r'(?:Notice\(|yield \(?|doubts\.append\(\()\s*"([a-z_]+)",', source))
     table = (ROOT / "docs/api.md").read_text().split("## Warnings")[1].split("##")[0]
     assert codes == set(
         re.findall(
