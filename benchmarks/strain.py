@@ -131,7 +131,7 @@ def stalled_readers(server: Server) -> str:
         return f"{statuses}; the server dropped {server.metric(dropped):.0f}"
 
 
-def stop_after_a_deadline(server: Server) -> str:
+def under_a_deadline(server: Server) -> str:
     with watching(server):
         status, _, seconds = post(server, "/price/caplet", packed(most_pillars()))
         freed = seconds_of(lambda: wait_until(lambda: server.metric("queue") == 0))
@@ -155,7 +155,7 @@ CASES: dict[str, tuple[Callable[[Server], str], dict[str, Any]]] = {
         at_once(64, "/price/caplet", filled("market.discount_curve.times", None)),
         {},
     ),
-    "delta on MAX_PILLARS": (stop_after_a_deadline, {"timeout": 3}),
+    "delta on MAX_PILLARS": (under_a_deadline, {"timeout": 3}),
     "100 stalled uploads": (stalled_uploads, {}),
     "8 stalled readers": (stalled_readers, {}),
     "8 × MAX_CAPLETS": (at_once(8, "/price/cap", most_caplets), {}),
