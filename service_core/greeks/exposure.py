@@ -15,7 +15,7 @@ from service_core.arrays import Flags, Floats, Indices
 from service_core.exercise.policy import Policy, reward
 from service_core.greeks.features import Gates, soft_step, stretch_sums
 from service_core.model.grid import RateGrid
-from service_core.pricing.design import Design
+from service_core.pricing.design import Design, strike_aims
 from service_core.pricing.paths import Paths, Run, Stage
 from service_core.pricing.task import Task
 from service_core.products.contract import Contract
@@ -166,7 +166,8 @@ class Exposure:
                 )
             )
             sheets.append(design.sheets[len(design.pages) + index])
-        source = design.source(design.sampling(tables, tilted=bool(pages)))
+        aims = [aim for table in tables for aim in strike_aims(table)]
+        source = design.source(design.sampling(aims, tilted=bool(pages)))
         stage = Stage(
             task.engine, source, (Run.of(task.schemes[0], design.dynamics, sheets, source),)
         )

@@ -180,11 +180,10 @@ class Design:
         flipped: Flags = (by_put == (shelf.signs > 0)) & ~testing
         return flipped
 
-    def sampling(self, tables: list[Tabulated], tilted: bool) -> Sampling:
+    def sampling(self, strikes: list[Aim], tilted: bool) -> Sampling:
         if not (self.task.variance_reduction and tilted and self.groups):
             return Sampling.plain(self.dynamics)
         swaps = [group.projection for group in self.groups]
-        strikes = [aim for table in tables for aim in _strike_aims(table)]
         numeraires = self.numeraires or swaps
         return Sampling.into_tails(self.dynamics, swaps, numeraires, strikes, self.follows_rates)
 
@@ -198,7 +197,7 @@ class Design:
         return innovations(self.dynamics, edges, contract.spans)
 
 
-def _strike_aims(table: Tabulated) -> Iterator[Aim]:
+def strike_aims(table: Tabulated) -> Iterator[Aim]:
     """How rare it is to reach the farthest strike on each side."""
     _, nodes, _ = table.window.roots(table.values[0])
     projection, points = table.group.projection, table.window.points[nodes]

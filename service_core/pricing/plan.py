@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from service_core.arrays import Flags, Floats, Indices
-from service_core.pricing.design import Design
+from service_core.pricing.design import Design, strike_aims
 from service_core.pricing.experiment import Experiment
 from service_core.pricing.paths import Run, Stage
 from service_core.pricing.rules import Fitting, Hedged
 from service_core.pricing.task import Task
 from service_core.simulation.schemes import SCHEMES
 from service_core.variance.control import Tabulator
-from service_core.variance.sampling import Sampling
+from service_core.variance.sampling import Aim, Sampling
 from service_core.variance.settlement import Columns, Options
 
 
@@ -59,9 +59,11 @@ def make_plan(task: Task) -> Plan:
     means = np.where(design.moving, flips[: len(responsive)] * exercised, np.maximum(exercised, 0))
 
     tabulator = Tabulator(dynamics, design.swaps, kinds, design.follows_rates)
-    tables = list(tabulator.tabulate(design.groups)) if kinds else []
     uses = np.array([[kind == own for kind in kinds] for own in responsive], float)
-    for table in tables:
+    aims: list[Aim] = []
+    # One table at a time: together they would take 10 kB for each option.
+    for table in tabulator.tabulate(design.groups if kinds else []):
+        aims += strike_aims(table) if ledger.tilted else []
         signs = shelf.signs[table.options] * (1 - 2 * flips[len(responsive) :, table.options])
         gates = (signs[:, :, None] * table.values).reshape(-1, table.window.count)
         means[:, table.options] += uses @ table.means(gates).reshape(len(kinds), -1)
@@ -69,7 +71,7 @@ def make_plan(task: Task) -> Plan:
     if controls is None:
         uses, sources = uses[:, :0], sources[: len(responsive)]
 
-    sampling = design.with_bursts(design.sampling(tables, ledger.tilted))
+    sampling = design.with_bursts(design.sampling(aims, ledger.tilted))
     source = design.source(sampling)
     lead = Run.of(task.schemes[0], dynamics, design.sheets, source)
     runs = tuple(replace(lead, scheme=scheme) for scheme in task.schemes)
