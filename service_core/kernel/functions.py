@@ -7,10 +7,12 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 from numba import types
 from numba.extending import intrinsic
 
-from service_core.kernel.compiling import scalar
+from service_core.arrays import Floats
+from service_core.kernel.compiling import kernel, scalar
 from service_core.simulation.history import LARGEST_STATE
 
 _LOG_2_HIGH, _LOG_2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
@@ -18,7 +20,10 @@ _LOG_2_HIGH, _LOG_2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
-_E = tuple(1 / math.factorial(n) for n in range(13))
+# Chebyshev's economy: on the reduced range, eleven terms do the work of thirteen of Taylor's.
+_TAYLOR = Polynomial([1 / math.factorial(n) for n in range(1, 18)])
+_ECONOMISED = _TAYLOR.convert([-math.log(2) / 2, math.log(2) / 2], Chebyshev).cutdeg(9)
+_E = (1.0, *_ECONOMISED.convert(kind=Polynomial).coef.tolist())
 _L = tuple(2 / (2 * n + 1) for n in range(10))
 _S = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
 _C = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
@@ -50,16 +55,16 @@ def at_least(value: float, limit: float) -> float:
 
 @scalar
 def exp(x: float) -> float:
-    """For x up to 700. Below -700 it gives exp(-700)."""
+    """For x up to 709. Below -700 it gives exp(-700)."""
     x = at_least(x, -700.0)
     rounded = x * (1 / math.log(2)) + _ROUNDER
     n = rounded - _ROUNDER
     r = x - n * _LOG_2_HIGH - n * _LOG_2_LOW
     s = r * r
-    even = _E[2] + s * (_E[4] + s * (_E[6] + s * (_E[8] + s * (_E[10] + s * _E[12]))))
-    odd = _E[3] + s * (_E[5] + s * (_E[7] + s * (_E[9] + s * _E[11])))
-    power: float = float_of((bits_of(rounded) + 1023) << 52)
-    return (1 + (r + s * (even + r * odd))) * power
+    even = _E[2] + s * (_E[4] + s * (_E[6] + s * (_E[8] + s * _E[10])))
+    odd = _E[1] + s * (_E[3] + s * (_E[5] + s * (_E[7] + s * _E[9])))
+    scaled: float = float_of(bits_of(1 + r * (odd + r * even)) + (bits_of(rounded) << 52))
+    return scaled
 
 
 @scalar
@@ -93,3 +98,20 @@ def point_on_circle(share: float) -> tuple[float, float]:
 def level_of(state: float) -> float:
     """`δ (L + s)`."""
     return exp(at_most(state, LARGEST_STATE))
+
+
+@scalar
+def weight_of(state: float, floor: float) -> float:
+    """The drift's `w`."""
+    level = level_of(state)
+    return level / (level + floor)
+
+
+@kernel
+def exp_between(logs: Floats, low: float, high: float) -> Floats:
+    values = np.empty_like(logs)
+    for row in range(len(logs)):
+        own, value = logs[row], values[row]
+        for p in range(len(own)):
+            value[p] = exp(at_most(at_least(own[p], low), high))
+    return values

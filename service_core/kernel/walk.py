@@ -1,11 +1,13 @@
 """The full, Taylor and frozen schemes, each tile of paths through all its steps at once."""
 
+import math
+
 import numpy as np
 
 from service_core.arrays import Floats, Indices
 from service_core.execution import checkpoint
 from service_core.kernel.compiling import TILE, inner, kernel, scalar
-from service_core.kernel.functions import at_least, level_of, log
+from service_core.kernel.functions import at_least, level_of, log, weight_of
 from service_core.kernel.rows import add_multiple, copy, fill
 from service_core.kernel.tables import Tables, tables_of
 from service_core.simulation.dynamics import Dynamics, Layout
@@ -18,6 +20,9 @@ _MODES = {"full": _FULL, "taylor": _TAYLOR, "frozen": _FROZEN}
 # A tile's planes [row, path]. The first three, with the deflator in a last row, are carried over
 # from one call to the next.
 _STATES, _WEIGHTS, _FROZEN_STATES, _DRIFTS, _GROWTH = range(5)
+# So few rows fit the cache on twice the paths, which halves the cost of starting each loop.
+_FEW_ROWS = 24
+_NEARLY_LARGEST = math.exp(LARGEST_STATE - 1)
 
 
 def start_walk(name: SchemeName, dynamics: Dynamics, paths: int, reversible: bool) -> Walk:
@@ -60,17 +65,18 @@ def _advance(
     weight_slots: Indices,
 ) -> None:
     rows, paths = len(t.start), increments.shape[2]
-    tile = np.empty((5, rows + 1, TILE))
+    width = 2 * TILE if rows <= _FEW_ROWS else TILE
+    tile = np.empty((5, rows + 1, width))
     states, weights, drifts, deflator = (
         tile[_STATES],
         tile[_WEIGHTS],
         tile[_DRIFTS],
         tile[_STATES, rows],
     )
-    sums = np.empty((t.diffusions.shape[2] + t.moves.shape[2] + 1, TILE))
-    drawn = np.empty((increments.shape[1], TILE))
-    for first in range(0, paths, TILE):
-        end = min(first + TILE, paths)
+    sums = np.empty((t.diffusions.shape[2] + t.moves.shape[2] + 1, width))
+    drawn = np.empty((increments.shape[1], width))
+    for first in range(0, paths, width):
+        end = min(first + width, paths)
         n = end - first
         for row in range(rows + 1):
             for plane in range(_DRIFTS):
@@ -83,10 +89,10 @@ def _advance(
             low, high, piece = layout.lows[step], layout.highs[step], t.pieces[step]
             for factor in range(len(drawn)):
                 copy(increments[step, factor, first:end], drawn[factor], n)
-            if step == 0 or mode == _FROZEN:
+            if step == 0:
                 for row in range(low, high):
                     fill(drifts[row], t.today[piece, row], n)
-            elif step == steps[0] or piece != t.pieces[step - 1]:
+            elif mode != _FROZEN and (step == steps[0] or piece != t.pieces[step - 1]):
                 _sweep(t, piece, low, high, weights, drifts, sums, n)
             _take_step(t, mode, step, low, high, drawn, tile, sums, len(carried) > 0, n)
             slot = layout.slots[step + 1]
@@ -129,29 +135,28 @@ def _take_step(
     for count in range(high - low):
         row = low + count if t.spot else high - 1 - count
         x, w, b, floor = tile[_STATES, row], tile[_WEIGHTS, row], tile[_DRIFTS, row], t.floors[row]
-        z, g = tile[_FROZEN_STATES, row], tile[_GROWTH, row]
-        first, loading, opening = (
-            drawn[0],
-            t.loadings[piece, row, 0],
-            half * (1 + (mode == _FROZEN)),
-        )
-        for p in range(n):
-            x[p] += opening * b[p] + loading * first[p]
-        if mode == _TAYLOR:
-            frozen = 2 * half * t.today[piece, row]
-            for p in range(n):
-                z[p] += frozen + loading * first[p]
+        z, g = tile[_FROZEN_STATES, row] if mode == _TAYLOR else x, tile[_GROWTH, row]
+        first, loading, frozen = drawn[0], t.loadings[piece, row, 0], 2 * half * t.today[piece, row]
         for factor in range(1, len(drawn)):
             add_multiple(drawn[factor], t.loadings[piece, row, factor], x, n)
             if mode == _TAYLOR:
                 add_multiple(drawn[factor], t.loadings[piece, row, factor], z, n)
-        if mode == _TAYLOR or (t.spot and mode == _FULL) or (mode == _FROZEN and needs_weights):
-            seen, ahead = (z if mode == _TAYLOR else x), half * (mode == _FULL)
+        if mode == _FROZEN and not needs_weights:
             for p in range(n):
-                level = level_of(seen[p] + ahead * b[p])
-                w[p] = level / (level + floor)
+                x[p] += frozen + loading * first[p]
+        elif mode != _FULL:
+            for p in range(n):
+                state = z[p] + (frozen + loading * first[p])
+                z[p], w[p] = state, weight_of(state, floor)
         if mode == _FROZEN:
             continue
+        if mode == _FULL and t.spot:
+            for p in range(n):
+                state = x[p] + half * b[p] + loading * first[p]
+                x[p], w[p] = state, weight_of(state + half * b[p], floor)
+        else:
+            for p in range(n):
+                x[p] += half * b[p] + loading * first[p]
         _sweep_row(t, piece, row, high, tile[_WEIGHTS], b, sums, n)
         if t.spot or mode == _TAYLOR:
             add_multiple(b, half, x, n)
@@ -240,20 +245,27 @@ def _log_growth(
 ) -> None:
     fill(logs, 0.0, n)
     for first in range(low, high, FACTORS_A_LOG):
-        end, today = min(first + FACTORS_A_LOG, high), 1.0
+        end, today, least_if_capped = min(first + FACTORS_A_LOG, high), 1.0, _NEARLY_LARGEST
         for row in range(first, end):
             today *= t.growth[row]
+            least_if_capped *= min(t.floors[row], 1.0)
         fill(product, 1 / today, n)
         for row in range(first, end):
             x, g, floor = tile[_STATES, row], tile[_GROWTH, row], t.floors[row]
-            if not is_known:
+            if is_known:
                 for p in range(n):
-                    g[p] = level_of(x[p]) + floor
-            for p in range(n):
-                product[p] *= g[p]
-                logs[p] += at_least(x[p] - LARGEST_STATE, 0.0)
+                    product[p] *= g[p]
+            else:
+                for p in range(n):
+                    product[p] *= level_of(x[p]) + floor
+        capped = 0
         for p in range(n):
             logs[p] += log(product[p])
+            capped += product[p] > least_if_capped / today
+        for row in range(first, end if capped else first):
+            x = tile[_STATES, row]
+            for p in range(n):
+                logs[p] += at_least(x[p] - LARGEST_STATE, 0.0)
 
 
 @inner

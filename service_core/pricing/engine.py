@@ -15,6 +15,16 @@ from service_core.simulation.walk import NumpyWalk, Walk
 from service_core.variance import noise, settlement
 
 
+# The widest range that `exp_between` takes. The square of a path at its top overflows, as it should.
+LOG_SMALLEST, LOG_LARGEST = -700.0, 709.0
+
+
+def _exp_between(logs: Floats, low: float, high: float) -> Floats:
+    """Of logs [row, path] that are held in a range."""
+    held = logs.clip(low, high)
+    return np.exp(held, out=held)
+
+
 @dataclass(frozen=True)
 class Engine:
     """Each function has the arguments of the numpy one that is its default."""
@@ -22,6 +32,7 @@ class Engine:
     generator: Callable[[np.random.SeedSequence], np.random.Generator]
     weigh: noise.Weigh = noise.weigh
     walk: Callable[[SchemeName, Dynamics, int, bool], Walk] = NumpyWalk
+    exp_between: Callable[[Floats, float, float], Floats] = _exp_between
     read: Callable[..., None] = bonds.read
     settle: Callable[..., None] = settlement.settle
     pull: Callable[..., None] = bonds.pull
@@ -33,12 +44,13 @@ def engine_named(name: EngineName) -> Engine:
     if name == "numpy":
         return Engine(lambda seed: np.random.Generator(np.random.SFC64(seed)))
     # Imported late: a process that only merges sums need not hold the compiler.
-    from service_core.kernel import bonds, draws, reverse, settlement, walk
+    from service_core.kernel import bonds, draws, functions, reverse, settlement, walk
 
     return Engine(
         draws.KernelGenerator,
         draws.weigh,
         walk.start_walk,
+        functions.exp_between,
         bonds.read,
         settlement.settle,
         bonds.pull,

@@ -16,6 +16,7 @@ from scipy import sparse
 from service_core.arrays import Floats
 from service_core.execution import checkpoint
 from service_core.exercise.policy import reward
+from service_core.pricing.engine import LOG_LARGEST, LOG_SMALLEST
 from service_core.pricing.ledger import ContractRows
 from service_core.pricing.paths import Paths, Stage
 from service_core.pricing.rules import Hedged
@@ -125,4 +126,4 @@ def locate(controls: Controls | None, paths: Paths) -> tuple[Floats, Floats]:
     scales = paths.weights_at(variables.steps)
     if log_scales is not None:
         scales += log_scales
-    return places, np.exp(scales, out=scales)
+    return places, paths.engine.exp_between(scales, LOG_SMALLEST, LOG_LARGEST)

@@ -8,7 +8,7 @@ import numpy as np
 
 from service_core.arrays import Floats, Indices
 from service_core.model.drivers.draws import standard_normals
-from service_core.pricing.engine import engine_named
+from service_core.pricing.engine import LOG_LARGEST, engine_named
 from service_core.pricing.settings import EngineName
 from service_core.simulation.bonds import Scene
 from service_core.simulation.dynamics import Dynamics
@@ -100,10 +100,8 @@ class Paths:
             logs = history.log_anchors
             if weighted and self.noise.log_weights is not None:
                 logs = logs + self.noise.log_weights[own.weight_rows]
-            anchors = logs.clip(
-                LOG_SMALLEST_ANCHOR, np.inf if own.scheme == "full" else _LOG_LARGEST_ANCHOR
-            )
-            np.exp(anchors, out=anchors)
+            largest = LOG_LARGEST if own.scheme == "full" else _LOG_LARGEST_ANCHOR
+            anchors = self.engine.exp_between(logs, LOG_SMALLEST_ANCHOR, largest)
             self._scenes[run, weighted] = Scene(
                 history.states, anchors, self._levels, own.edge_ticks
             )
