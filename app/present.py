@@ -1,7 +1,7 @@
 """From core results to reply documents. Times get their dates back here."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -31,8 +31,9 @@ _BRANCHES = {Result, Total, Greeks, Vega, Exercise, FixedPayment}
 
 
 def pricing_reply(report: core.Report, request: Translation) -> Document:
+    """Reading its results uses up the report's, so that a large reply is never held twice."""
     reply = {
-        "results": [_document(result) for result in report.results],
+        "results": map(_document, _drained(report.results)),
         "periods": [_period(index, request) for index in range(request.tenor.rates)],
         "curves": built_curves(request.market),
         "diagnostics": report.diagnostics,
@@ -40,6 +41,12 @@ def pricing_reply(report: core.Report, request: Translation) -> Document:
         "run": run_document(report.run),
     }
     return reply | ({"total": _document(report.total)} if report.total else {})
+
+
+def _drained(results: list[Result]) -> Iterator[Result]:
+    results.reverse()
+    while results:
+        yield results.pop()
 
 
 def _document(value: Any) -> Any:

@@ -26,10 +26,10 @@ def _pieces(document: dict[str, Any]) -> Iterator[bytes]:
     yield b"{"
     for position, (name, value) in enumerate(document.items()):
         yield b"%s%s:" % (b"," * bool(position), to_json(name))
-        if isinstance(value, list) and value:
+        if isinstance(value, list | Iterator):
+            yield b"["
             for index, item in enumerate(value):
-                yield b"," if index else b"["
-                yield to_json(item)
+                yield b"," * bool(index) + to_json(item)
             yield b"]"
         else:
             yield to_json(value)

@@ -90,7 +90,7 @@ def most_results() -> dict[str, Any]:
 
 
 def most_payments() -> dict[str, Any]:
-    swap = {"expiry": 0.5, "maturity": 25.5, "fixed_period": "6M"}
+    swap = {"expiry": 0.5, "maturity": 25, "fixed_period": "6M"}
     swaptions = [swap | {"strike": 0.03 + 1e-6 * i} for i in range(20_000)]
     return caplets(50, BROWNIAN, **QUICK) | {"products": swaptions}
 

@@ -17,6 +17,9 @@ from service_core.variance.control import Tabulator
 from service_core.variance.sampling import Aim, Sampling
 from service_core.variance.settlement import Columns, Options
 
+# An option's tables, with what is worked out from them, take 50 kB.
+_OPTIONS_AT_A_TIME = 256
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -61,8 +64,7 @@ def make_plan(task: Task) -> Plan:
     tabulator = Tabulator(dynamics, design.swaps, kinds, design.follows_rates)
     uses = np.array([[kind == own for kind in kinds] for own in responsive], float)
     aims: list[Aim] = []
-    # One table at a time: together they would take 10 kB for each option.
-    for table in tabulator.tabulate(design.groups if kinds else []):
+    for table in tabulator.tabulate(design.groups if kinds else [], _OPTIONS_AT_A_TIME):
         aims += strike_aims(table) if ledger.tilted else []
         signs = shelf.signs[table.options] * (1 - 2 * flips[len(responsive) :, table.options])
         gates = (signs[:, :, None] * table.values).reshape(-1, table.window.count)

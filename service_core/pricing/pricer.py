@@ -93,15 +93,15 @@ class Pricer:
             ),
         ]
         review = ProductReview(table, plan, diagnostics.drift_error, diverged)
-        reporter, results = Reporter(table), []
-        for index, product in enumerate(self.products):
+        reporter = Reporter(table)
+        # In a loop of their own: warnings among them would pin their memory once they are freed.
+        results = [reporter.result(*numbered) for numbered in enumerate(self.products)]
+        for index, (product, result) in enumerate(zip(self.products, results, strict=True)):
             checkpoint()
-            result = reporter.result(index, product)
             has_strike = not isinstance(self.accounts.book.trades[index], Coupons)
             strike = result.strike if has_strike else result.forward
             doubts = plausibility.product_notices(product, strike, result.forward, self.model)
             warnings += [Notice(*n, ("products", index)) for n in (*doubts, *review.notices(index))]
-            results.append(result)
         total = None if self.accounts.total_row is None else reporter.total(self.accounts.total_row)
         steps, seconds = len(plan.prices.stage.source.lead.pieces), time.perf_counter() - started
         run = RunInfo(measurement.paths, steps, simulation.seed, seconds, self.task.engine)

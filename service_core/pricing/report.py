@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from service_core.execution import checkpoint
 from service_core.market.period import Period
 from service_core.pricing.results import Estimate, Exercise, FixedPayment, Result, Total, Valuation
 from service_core.pricing.table import Table
@@ -14,17 +17,11 @@ from service_core.products.resolved import Choice, Coupons, Strip, Swap
 
 class Reporter:
     def __init__(self, table: Table) -> None:
-        self.table, self._schemes = table, table.task.schemes
-        # Lists, since reading single entries of an array is slow and gives numpy scalars.
-        self._values, self._errors = table.values.tolist(), table.std_errors.tolist()
-        self._volatilities = [
-            [part.tolist() for part in pair] for pair in (table.black, table.normal)
-        ]
-        self._terms = [a.tolist() for a in (table.strikes, table.forwards, table.annuities)]
-        biases = table.measurement.biases
-        self._biases = None if biases is None else biases.tolist()
+        self.table = table
+        self._has_nulls = ~np.isfinite(table.volatilities).all(axis=(1, 2))
 
     def result(self, index: int, product: Product) -> Result:
+        checkpoint()
         accounts, size = self.table.accounts, product.size
         trade, row = accounts.book.trades[index], accounts.product_rows[index]
         if not isinstance(trade, Strip):
@@ -46,14 +43,16 @@ class Reporter:
         swaps = [options[place].swap for place, _ in table.holdings[row]]
         first = swaps[0]
         periods = [swap.floating[0] for swap in swaps] if first.pays_on_rate else first.floating
-        strike, forward, annuity = (terms[entry] for terms in self._terms)
         return self._result(
             row,
             size,
             list(dict.fromkeys(periods)) if len(swaps) > 1 else periods,
             None if first.pays_on_rate else first,
             entry,
-            **{"id": None, "strike": strike, "forward": forward, "annuity": annuity} | more,
+            **{"id": None} | more,
+            strike=table.strikes.item(entry),
+            forward=table.forwards.item(entry),
+            annuity=table.annuities.item(entry),
             volatility_time=first.variance_time,
             black_shift=table.task.model.shift,
         )
@@ -80,10 +79,10 @@ class Reporter:
         result = self._result(rows.value, size, periods, decided, None, id=product.id, **terms)
         if not rights:
             return result
-        weight = self._values[rows.weight][0]
+        chances = self.table.values[rows.taken, 0] / self.table.values[rows.weight, 0]
         exercises = [
-            Exercise(*right, self._values[taken][0] / weight, self._estimate(own, size))
-            for right, taken, own in zip(rights, rows.taken, alone, strict=True)
+            Exercise(*right, chance, self._estimate(own, size))
+            for right, chance, own in zip(rights, chances.tolist(), alone, strict=True)
         ]
         upper, gap = self._estimate(rows.upper, size), self._estimate(rows.gap, size)
         return replace(result, upper_bound=upper, bound_gap=gap, exercises=exercises)
@@ -117,39 +116,27 @@ class Reporter:
     def _valuations(
         self, row: int, size: float, entry: int | None
     ) -> tuple[dict[str, Valuation], dict[str, Valuation]]:
-        schemes, values, errors = self._schemes, self._values[row], self._errors[row]
-        nothing = [math.nan] * len(schemes)
-        (black, black_vegas), (normal, normal_vegas) = (
-            (nothing, nothing) if entry is None else (vols[entry], vegas[entry])
-            for vols, vegas in self._volatilities
-        )
-
-        def valuation(output: int, column: int, less: tuple[float, float]) -> Valuation:
-            error = errors[output]
-            figures = [black[column] - less[0], normal[column] - less[1]]
-            vegas = black_vegas[column], normal_vegas[column]
-            figures += [
-                0 * f + error / (vega or math.nan) for f, vega in zip(figures, vegas, strict=False)
-            ]
-            known = (figure if math.isfinite(figure) else None for figure in figures)
-            return Valuation(size * values[output], abs(size) * error, *known)
-
-        prices: dict[str, Valuation] = {s: valuation(c, c, (0, 0)) for c, s in enumerate(schemes)}
-        gaps: dict[str, Valuation] = {
-            scheme: valuation(len(schemes) + c - 1, c, (black[0], normal[0]))
-            for c, scheme in enumerate(schemes)
-            if c > 0 and schemes[0] == "full"
-        }
-        return prices, gaps
+        """The prices, and the approximation errors."""
+        table, schemes = self.table, self.table.task.schemes
+        values, errors = table.values[row].tolist(), table.std_errors[row].tolist()
+        vols = [[None] * 4] * len(values) if entry is None else table.volatilities[entry].tolist()
+        if entry is not None and self._has_nulls[entry]:
+            vols = [[vol if math.isfinite(vol) else None for vol in own] for own in vols]
+        outputs = [
+            Valuation(size * value, abs(size) * error, *own)
+            for value, error, own in zip(values, errors, vols, strict=True)
+        ]
+        prices, gaps = zip(schemes, outputs, strict=False), outputs[len(schemes) :]
+        return dict(prices), dict(zip(schemes[1:], gaps, strict=False))
 
     def _estimate(self, row: int, size: float) -> Estimate:
-        return Estimate(size * self._values[row][0], abs(size) * self._errors[row][0])
+        table = self.table
+        return Estimate(size * table.values.item(row, 0), abs(size) * table.std_errors.item(row, 0))
 
     def _bias(self, row: int, size: float) -> Estimate | None:
-        if self._biases is None:
+        if (biases := self.table.measurement.biases) is None:
             return None
-        value, error = self._biases[row]
-        return Estimate(size * value, abs(size) * error)
+        return Estimate(size * biases.item(row, 0), abs(size) * biases.item(row, 1))
 
 
 def _fixed_leg(swap: Swap, product: Product) -> list[FixedPayment] | None:

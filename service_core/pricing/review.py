@@ -1,5 +1,6 @@
 """Says when one product's numbers should not be trusted, with the true cause and its remedy."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -36,10 +37,9 @@ class ProductReview:
 
     def __init__(self, table: Table, plan: Plan, drift_error: float, diverged: Flags) -> None:
         self.table, self.plan, self.drift_error = table, plan, drift_error
-        self.schemes, self.diverged = table.task.schemes, diverged.tolist()
-        self.values, self.errors = table.values.tolist(), table.std_errors.tolist()
-        self.peak_shares = table.measurement.peak_shares.tolist()
-        self.escaped = table.escaped.tolist()
+        self.schemes, self.diverged = table.task.schemes, diverged
+        self.values, self.errors, self.escaped = table.values, table.std_errors, table.escaped
+        self.peak_shares = table.measurement.peak_shares
 
     def notices(self, product: int) -> Doubts:
         """Codes and messages."""
@@ -63,7 +63,7 @@ class ProductReview:
     def _paths(self, row: int, options: list[int]) -> Doubts:
         table, measurement = self.table, self.table.measurement
         effective, paths = float(measurement.effective_paths[row]), measurement.paths
-        if self.escaped[row][0] and self.schemes[0] == "full":
+        if self.escaped[row, 0] and self.schemes[0] == "full":
             remedy = USE_SPOT if self.plan.heavy else "lower max_step, and use more paths"
             yield (
                 "outside_bounds",
@@ -89,8 +89,8 @@ class ProductReview:
         peaked = [
             scheme
             for column, scheme in enumerate(self.schemes)
-            if self.peak_shares[row][column] > LARGEST_PEAK_SHARE
-            and self.errors[row][column] > NEGLIGIBLE
+            if self.peak_shares[row, column] > LARGEST_PEAK_SHARE
+            and self.errors[row, column] > NEGLIGIBLE
             and not self._has_diverged(row, column)
         ]
         if peaked:
@@ -104,13 +104,13 @@ class ProductReview:
         )
 
     def _bias(self, row: int, steps: int) -> Doubts:
-        biases, noise = self.table.measurement.biases, max(self.errors[row][0], NEGLIGIBLE)
+        biases, noise = self.table.measurement.biases, max(self.errors[row, 0], NEGLIGIBLE)
         bias, error = (0.0, 0.0) if biases is None else biases[row].tolist()
         if abs(bias) > max(noise, SIGNIFICANT * error):
             yield (
                 "time_step_bias",
                 f"The time step biases the price by {bias * 1e4:.2g} bp, more than its standard "
-                f"error of {self.errors[row][0] * 1e4:.2g} bp; lower max_step.",
+                f"error of {self.errors[row, 0] * 1e4:.2g} bp; lower max_step.",
             )
         elif 0 < steps < FEWEST_STEPS_TO_AN_EXPIRY and self.table.task.variance_reduction:
             yield (
@@ -124,7 +124,7 @@ class ProductReview:
         exposure = table.annuities[entry] * abs(table.forwards[entry] + table.task.model.shift)
         expiry = table.task.ledger.options[options[-1]].swap.exercise
         effect = _STRESSED_SHARE * self.drift_error * expiry * exposure
-        if effect > max(self.errors[row][0], NEGLIGIBLE):
+        if effect > max(self.errors[row, 0], NEGLIGIBLE):
             remedy = "Thinner jump tails" + (
                 "" if self.plan.prices.stage.source.lead.grid.spot else ", or the spot measure,"
             )
@@ -138,11 +138,11 @@ class ProductReview:
         if self.schemes[column] == "full":
             return False
         runaway = self.schemes[column] == "frozen" and self.diverged[row]
-        absurd = abs(self.values[row][column]) > _ABSURD_PRICE
-        return bool(runaway or absurd or self.escaped[row][column])
+        absurd = abs(self.values[row, column]) > _ABSURD_PRICE
+        return bool(runaway or absurd or self.escaped[row, column])
 
     def _approximations(self, row: int) -> Doubts:
-        full = self.values[row][0]
+        full = self.values[row, 0]
         for column, scheme in enumerate(self.schemes):
             if self._has_diverged(row, column):
                 yield (
@@ -154,7 +154,7 @@ class ProductReview:
                 )
             elif scheme != "full" and self.schemes[0] == "full":
                 output = len(self.schemes) + column - 1
-                gap, error = self.values[row][output], self.errors[row][output]
+                gap, error = self.values[row, output], self.errors[row, output]
                 if abs(gap) > max(_FAR_FROM_FULL * abs(full), 3 * error, 100 * NEGLIGIBLE):
                     yield (
                         "approximation_far_from_full",
@@ -165,10 +165,10 @@ class ProductReview:
     def _gap(self, rows: ContractRows) -> Doubts:
         if not rows.taken:
             return
-        gap, error = self.values[rows.gap][0], self.errors[rows.gap][0]
+        gap, error = self.values[rows.gap, 0], self.errors[rows.gap, 0]
         # A swap's own value says nothing of its rights', which their best European stands for.
         is_option = isinstance(self.table.accounts.book.trades[rows.product], Choice)
-        scale = max(self.values[row][0] for row in ((rows.value,) if is_option else rows.alone))
+        scale = max(self.values[row, 0] for row in ((rows.value,) if is_option else rows.alone))
         if gap - 2 * error > max(_WIDE_GAP[0] * scale, _WIDE_GAP[1]):
             remedy = (
                 "use more paths, on which the rule and its hedge are fitted too"
@@ -185,7 +185,7 @@ class ProductReview:
     def _volatility(self, row: int, options: list[int]) -> Doubts:
         """Only the product's own volatility, in the most exact scheme, is worth a warning."""
         table, entry = self.table, self.table.entries[row]
-        if not np.isnan(table.black[0][entry, 0] + table.normal[0][entry, 0]):
+        if not math.isnan(sum(table.volatilities[entry, 0, :2].tolist())):
             return
         held = [table.task.ledger.options[place] for place in options]
         if max(option.strike for option in held) + table.task.model.shift <= 0:

@@ -6,6 +6,7 @@ import numpy as np
 
 from service_core.arrays import Flags, Floats
 from service_core.checks import TIME_TOLERANCE
+from service_core.execution import checkpoint
 from service_core.market.implied import Formula
 from service_core.pricing.ledger import Accounts
 from service_core.pricing.measure import Measurement
@@ -19,6 +20,7 @@ _ROUND_OFF = 1e-13
 SIGNIFICANT = 4.5
 # An option struck at minus the shift or below shows the paths' own miss, up to this share of it.
 _ROOM = 0.2
+_FORMULAS: tuple[Formula, ...] = ("black", "normal")
 
 
 class Table:
@@ -77,21 +79,27 @@ class Table:
         )
 
     @cached_property
-    def black(self) -> tuple[Floats, Floats]:
-        return self._implied("black")
+    def volatilities(self) -> Floats:
+        """As [entry, output, (Black, normal, and their standard errors)]; not finite if unknown.
 
-    @cached_property
-    def normal(self) -> tuple[Floats, Floats]:
-        return self._implied("normal")
-
-    def _implied(self, formula: Formula) -> tuple[Floats, Floats]:
-        """The volatilities, and the prices' derivatives in them, as [entry, scheme]."""
-        # All schemes in one solve, since a small request's time goes on the calls themselves.
+        Those of an approximation's error are the differences from the full scheme's.
+        """
         entries, schemes = self.time_values.shape
-        strips = self.strips.repeated(schemes)
-        vols = strips.implied(formula, self.time_values.T.ravel())
-        vegas = np.where(np.isnan(vols), np.nan, strips.time_value(formula, vols)[1])
-        return vols.reshape(schemes, entries).T, vegas.reshape(schemes, entries).T
+        errors = self.std_errors[list(self.entries)]
+        own = np.r_[:schemes, 1:schemes][: errors.shape[1]]
+        # All schemes in one solve, since a small request's time goes on the calls themselves.
+        strips, figures = self.strips.repeated(schemes), np.empty((*errors.shape, 4))
+        for index, formula in enumerate(_FORMULAS):
+            checkpoint()
+            solved = strips.implied(formula, self.time_values.T.ravel())
+            vols, vegas = (
+                flat.reshape(schemes, entries).T[:, own]
+                for flat in (solved, strips.time_value(formula, solved)[1])
+            )
+            vols[:, schemes:] -= vols[:, :1]
+            with np.errstate(all="ignore"):
+                figures[..., index], figures[..., 2 + index] = vols, 0 * vols + errors / vegas
+        return figures
 
     def _hold_inside_bounds(self) -> None:
         """An estimate beyond a bound is moved onto it, which can only bring it nearer the truth."""

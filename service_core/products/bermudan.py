@@ -95,7 +95,7 @@ class Bermudan(SwapOption):
                 "expired",
             )
         swaps = [underlying.entered(*right) for right in rights if right[1].time >= 0]
-        common = underlying.strike_from_forward(swaps[0][0]) if swaps[0][1] is None else 0.0
+        common = self.strike_from_forward(swaps[0][0], today) if swaps[0][1] is None else 0.0
         (sign,) = self.sides[self.side]
         return Choice(
             tuple(Option(swap, common if own is None else own, sign) for swap, own in swaps)

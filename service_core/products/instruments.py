@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import takewhile
 from typing import ClassVar, Literal
 
@@ -32,7 +33,9 @@ class _PeriodOptions(OptionProduct):
         points = self.boundaries(legs)
         paid = count_paid(legs, points, last_field)
         weights = weights_of(self.notional, points, "period")[paid:]
-        swaps = [Swap.of_period(period) for period in legs.floating(points[paid:])]
+        # A book's caps share their periods' swaps, which it then holds and sends only once.
+        swap_of = today.shared("caplets", lambda: cache(Swap.of_period))
+        swaps = [swap_of(period) for period in legs.floating(points[paid:])]
         if isinstance(self.strike, str):
             strike = _forward(swaps, weights, today) + offset_of(self.strike)
             strikes = (strike,) * len(swaps)
@@ -154,13 +157,23 @@ class Swaption(SwapOption):
     sides: ClassVar = {"payer": (1,), "receiver": (-1,), "straddle": (1, -1)}
 
     def resolve(self, today: TermStructure) -> Strip:
+        if self.fixed_leg is not None or tuple in (type(self.notional), type(self.strike)):
+            swap, strike = self._entered(today)
+        else:
+            # A smile has many strikes on one swap, which is built, held and sent only once.
+            dates = self.expiry, self.maturity, self.exercise, self.length, self.schedule
+            key = "swaption", *dates, self.fixed_period, self.fixed_day_count
+            swap = today.shared(key, lambda: self._entered(today)[0])
+            strike = self.strike if isinstance(self.strike, float) else None
+        strike = self.strike_from_forward(swap, today) if strike is None else strike
+        signs = self.sides[self.side]
+        return Strip(tuple(Option(swap, strike, sign) for sign in signs), (1.0,) * len(signs))
+
+    def _entered(self, today: TermStructure) -> tuple[Swap, float | None]:
         legs = self.legs(today)
         decision = self._decision(legs)
         underlying = Underlying(self, legs)
-        swap, strike = underlying.entered(underlying.floating[0], decision)
-        strike = underlying.strike_from_forward(swap) if strike is None else strike
-        signs = self.sides[self.side]
-        return Strip(tuple(Option(swap, strike, sign) for sign in signs), (1.0,) * len(signs))
+        return underlying.entered(underlying.floating[0], decision)
 
     def _decision(self, legs: Legs) -> Point:
         start = self.start(legs)

@@ -88,6 +88,9 @@ class SwapOption(OptionProduct):
         fixed = legs.most_periods(start, end, self.fixed_term(legs))
         return max(legs.most_periods(start, end), fixed, len(self.fixed_leg or ()))
 
+    def strike_from_forward(self, swap: Swap, today: TermStructure) -> float:
+        return swap.forward(today) + offset_of(str(self.strike))
+
 
 def _read_length(length: Term | str | float, name: str) -> Term | float:
     if isinstance(length, Term | str):
@@ -178,9 +181,6 @@ class Underlying:
         if len(set(strikes)) > 1:
             return _stepped(swap, strikes, legs.today)
         return swap, strikes[0] if strikes else None
-
-    def strike_from_forward(self, swap: Swap) -> float:
-        return swap.forward(self._legs.today) + offset_of(str(self._option.strike))
 
 
 def _containing(points: Sequence[Point], point: Point) -> int:

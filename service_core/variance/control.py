@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from service_core.arrays import Floats, Indices
+from service_core.execution import checkpoint
 from service_core.simulation.dynamics import Dynamics
 from service_core.variance.inversion import stop_loss
 from service_core.variance.projection import Accrual, Projection, Projections
@@ -189,8 +190,11 @@ class Tabulator:
         self._mixes: list[tuple[Indices, Indices, Floats]] = []
         self._height = 0
 
-    def tabulate(self, groups: Sequence[Group]) -> Iterator[Tabulated]:
-        """Gives the tables of each group that can have them, and keeps them for `controls`."""
+    def tabulate(self, groups: Sequence[Group], at_a_time: int = 0) -> Iterator[Tabulated]:
+        """Gives the tables of each group that can have them, and keeps them for `controls`.
+
+        With `at_a_time`, a group that has more options than that comes in parts.
+        """
         for group in groups:
             projection, rows = group.projection, group.projection.horizon.rows
             nodes = self._nodes
@@ -205,9 +209,12 @@ class Tabulator:
                 continue
             self._keep(group, window, amounts[:, used], bonds, legs)
             options, owners = self._swaps.options_of(group.swaps)
-            annuities = legs[:, 2 * owners + 1]
-            values = legs[:, 2 * owners] - self._swaps.strikes[options, None] * annuities
-            yield Tabulated(group, window, options, annuities, values)
+            size = at_a_time or len(options)
+            for some in (slice(first, first + size) for first in range(0, len(options), size)):
+                checkpoint()
+                floating, annuities = legs[:, 2 * owners[some]], legs[:, 2 * owners[some] + 1]
+                values = floating - self._swaps.strikes[options[some], None] * annuities
+                yield Tabulated(group, window, options[some], annuities, values)
 
     def _keep(
         self, group: Group, window: Window, amounts: Floats, bonds: Floats, legs: Floats

@@ -59,7 +59,8 @@ class Window:
     def roots(self, values: Floats) -> tuple[Indices, Indices, Floats]:
         """Where tables [row, node] change sign: the row, the node before, and the share beyond."""
         positive = values > 0
-        row, node = np.nonzero(positive[:, :-1] != positive[:, 1:])
+        changes = positive[:, :-1] != positive[:, 1:]
+        row, node = np.divmod(np.flatnonzero(changes), self.count - 1)
         return row, node, values[row, node] / (values[row, node] - values[row, node + 1])
 
     def gated_means(
