@@ -7,9 +7,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 from numba import types
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 
 from service_core.arrays import Floats
 from service_core.kernel.compiling import kernel, scalar

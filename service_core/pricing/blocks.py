@@ -16,7 +16,7 @@ from service_core.pricing.paths import Stage
 from service_core.pricing.sums import Sums
 
 # A batch's arrays should fit the cache, and must fit the second figure.
-_CACHED_FLOATS, _MOST_FLOATS = 1 << 19, 12 << 20
+_CACHED_FLOATS, _MOST_FLOATS = 1 << 20, 12 << 20
 # Below so many paths, Python's own calls would take most of the time.
 _FEWEST_TO_SAVE_CALLS = {"numba": 1024, "numpy": 4096}
 _LONG_RUN = 1 << 17

@@ -14,15 +14,15 @@ from service_core.simulation.schemes import SchemeName
 from service_core.simulation.walk import NumpyWalk, Walk
 from service_core.variance import noise, settlement
 
-
-# The widest range that `exp_between` takes. The square of a path at its top overflows, as it should.
+# The widest range of `exp_between`. The square of a path at its top overflows, as it should.
 LOG_SMALLEST, LOG_LARGEST = -700.0, 709.0
 
 
 def _exp_between(logs: Floats, low: float, high: float) -> Floats:
     """Of logs [row, path] that are held in a range."""
-    held = logs.clip(low, high)
-    return np.exp(held, out=held)
+    held: Floats = logs.clip(low, high)
+    np.exp(held, out=held)
+    return held
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from service_core.execution import checkpoint
 from service_core.market.period import Period
 from service_core.pricing.results import Estimate, Exercise, FixedPayment, Result, Total, Valuation
@@ -18,7 +16,6 @@ from service_core.products.resolved import Choice, Coupons, Strip, Swap
 class Reporter:
     def __init__(self, table: Table) -> None:
         self.table = table
-        self._has_nulls = ~np.isfinite(table.volatilities).all(axis=(1, 2))
 
     def result(self, index: int, product: Product) -> Result:
         checkpoint()
@@ -119,9 +116,10 @@ class Reporter:
         """The prices, and the approximation errors."""
         table, schemes = self.table, self.table.task.schemes
         values, errors = table.values[row].tolist(), table.std_errors[row].tolist()
-        vols = [[None] * 4] * len(values) if entry is None else table.volatilities[entry].tolist()
-        if entry is not None and self._has_nulls[entry]:
-            vols = [[vol if math.isfinite(vol) else None for vol in own] for own in vols]
+        vols: list[list[float | None]] = [[None] * 4] * len(values)
+        if entry is not None:
+            solved = table.volatilities[entry].tolist()
+            vols = [[vol if math.isfinite(vol) else None for vol in own] for own in solved]
         outputs = [
             Valuation(size * value, abs(size) * error, *own)
             for value, error, own in zip(values, errors, vols, strict=True)
