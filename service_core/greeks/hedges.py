@@ -3,9 +3,13 @@
 A trade's vega is projected, by least squares, on the hedges' own. It is measured in *elements*:
 each rate and factor at all times, and with a smaller weight between each two of the hedges'
 expiries. The second kind tells apart hedges that cover the same rates at different times.
+
+    the hedges' vegas ──► a matrix ──► × the trade's vegas ──► amounts of the hedges
+
+Both kinds of vega are noisy, and their noises may add or cancel. So both are measured on the same
+batches of paths, and an amount's error is that of its linear response to each batch.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +17,8 @@ from scipy import sparse
 
 from service_core.arrays import Floats
 from service_core.errors import InputError
+from service_core.execution import checkpoint
+from service_core.greeks.figures import Figures, Swings
 from service_core.model.libor import LiborModel
 from service_core.pricing.pricer import Pricer
 from service_core.pricing.results import Hedge, Report
@@ -23,11 +29,13 @@ _WEIGHT_OF_TIME = 0.35
 _MOST_BLOCKS, _MOST_ELEMENTS = 12, 3000
 # Mixes of hedges whose vega is below this share of one hedge's are noise, and are left unused.
 _SMALLEST_MIX = 2e-3
+# The share of a swing over which the least squares are differenced.
+_NUDGE = 1e-3
 
 
 def block_ends(hedges: Pricer) -> Floats:
     """The hedges' expiries, thinned to as many as can be afforded."""
-    model: LiborModel = hedges.model
+    model = hedges.model
     trades = [trade for trade in hedges.accounts.book.trades if isinstance(trade, Strip)]
     expiries = np.unique([trade.options[-1].swap.exercise for trade in trades])
     most = min(_MOST_BLOCKS, _MOST_ELEMENTS // (model.tenor.rates * len(model.factors)) - 1)
@@ -44,51 +52,75 @@ def element_moves(model: LiborModel, ends: Floats) -> sparse.csr_array:
     return sparse.csr_array(sparse.kron(sparse.csr_array(by_time), sparse.diags_array(scales)))
 
 
-def quote_vegas(hedges: Pricer, report: Report) -> Floats:
-    """Each hedge's value for +1 bp of its normal volatility, on a notional of 1."""
-    vols = []
-    for index, result in enumerate(report.results):
-        vol = next(iter(result.prices.values())).normal_vol
-        if vol is None:
-            raise InputError(
-                "In this model the hedge has no time value to speak of, and so no vega; give it a "
-                "strike nearer the forward or a later expiry, or remove it.",
-                ("hedges", index),
-            )
-        vols.append(vol)
-    strips = hedges.accounts.book.strips(hedges.model.term_structure, 0.0)
-    return 1e-4 * strips.time_value("normal", np.array(vols))[1]
+@dataclass(frozen=True, eq=False)
+class Quoted:
+    """Each hedge's label, and its value for +1 bp of its normal volatility on a notional of 1."""
+
+    labels: list[str | int | None]
+    vegas: Floats
+    errors: Floats
+
+    @classmethod
+    def of(cls, hedges: Pricer, report: Report) -> "Quoted":
+        vols = []
+        for index, result in enumerate(report.results):
+            price = next(iter(result.prices.values()))
+            if price.normal_vol is None:
+                raise InputError(
+                    "In this model the hedge has no time value to speak of, and so no vega; give "
+                    "it a strike nearer the forward or a later expiry, or remove it.",
+                    ("hedges", index),
+                )
+            vols.append((price.normal_vol, price.normal_vol + (price.normal_vol_std_error or 0)))
+        strips = hedges.accounts.book.strips(hedges.model.term_structure, 0.0)
+        vegas, above = (1e-4 * strips.time_value("normal", own)[1] for own in np.array(vols).T)
+        return cls([result.id for result in report.results], vegas, above - vegas)
+
+    def hedges(self, amounts: Floats, errors: Floats) -> list[Hedge]:
+        errors = np.hypot(errors * self.vegas, amounts * self.errors)
+        columns = (amounts * self.vegas).tolist(), errors.tolist(), (0.0 - amounts).tolist()
+        return [Hedge(*row) for row in zip(*columns, self.labels, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
     """`vegas` [hedge, element] are on a notional of 1, and `amounts` [hedge, element] takes a
-    trade's vegas to the notionals of the hedges that it amounts to."""
+    trade's vegas to the notionals of the hedges that it amounts to. It uses `rank` mixes."""
 
     vegas: Floats
+    swings: Swings
     amounts: Floats
-    quote_vegas: Floats
+    rank: int
+    quoted: Quoted
 
     @classmethod
-    def of(cls, vegas: Floats, quote_vegas: Floats) -> "Projection":
-        norms = np.linalg.norm(vegas, axis=1, keepdims=True) + 1e-300
-        inverse = np.linalg.pinv(
-            (vegas / norms).T, _SMALLEST_MIX / np.linalg.norm(vegas / norms, 2)
-        )
-        return cls(vegas, inverse / norms, quote_vegas)
+    def of(cls, hedges: Figures, quoted: Quoted) -> "Projection":
+        count = len(quoted.labels)
+        vegas = hedges.table[0, :count]
+        return cls(vegas, hedges.swings[:, :count], *_least_squares(vegas), quoted)
 
-    def hedges(
-        self, amounts: Floats, errors: Floats, labels: Sequence[str | int | None]
-    ) -> list[Hedge]:
-        figures = zip(
-            amounts.tolist(), errors.tolist(), self.quote_vegas.tolist(), labels, strict=True
-        )
-        return [
-            Hedge(a * vega, error * abs(vega), 0.0 - a, label) for a, error, vega, label in figures
-        ]
+    def errors(self, vegas: Floats, own_swings: Swings) -> Floats:
+        """Those of the amounts [target, hedge] for trades' `vegas` [target, element]. The amounts
+        would have `own_swings` if the hedges' vegas were exact."""
+        amounts, squares = vegas @ self.amounts.T, np.zeros(own_swings.shape[1:])
+        for of_hedges, own in zip(self.swings, own_swings, strict=True):
+            checkpoint()
+            nudged, _ = _least_squares(self.vegas + _NUDGE * of_hedges, self.rank)
+            squares += (own + (vegas @ nudged.T - amounts) / _NUDGE) ** 2
+        return np.sqrt(squares)
 
     def unexplained(self, vegas: Floats, errors: Floats) -> float:
         """0 for a vega that cannot be told from none, such as a swap's."""
         size = float(np.linalg.norm(vegas))
         left = float(np.linalg.norm(vegas - (self.amounts @ vegas) @ self.vegas))
         return min(left / size, 1.0) if size > 4 * np.linalg.norm(errors) + 1e-18 else 0.0
+
+
+def _least_squares(vegas: Floats, rank: int | None = None) -> tuple[Floats, int]:
+    """The pseudo-inverse [hedge, element] on the largest mixes, and how many those are."""
+    norms = np.linalg.norm(vegas, axis=1, keepdims=True) + 1e-300
+    units = vegas / norms
+    squares, mixes = np.linalg.eigh(units @ units.T)
+    rank = int((squares > _SMALLEST_MIX**2).sum()) if rank is None else rank
+    used = slice(len(squares) - rank, None)
+    return (mixes[:, used] / squares[used]) @ (mixes[:, used].T @ units) / norms, rank

@@ -13,6 +13,7 @@ from service_core.execution import Executor, OnProgress, checkpoint, ignore_prog
 from service_core.greeks import hedges as hedging
 from service_core.greeks.directions import Directions, curve_moves, curves_of, volatility_moves
 from service_core.greeks.exposure import Targets
+from service_core.greeks.figures import Figures, last_rows_summed
 from service_core.greeks.gathering import Gatherer
 from service_core.greeks.measuring import ADJOINT_COST, Method, Question
 from service_core.pricing.ledger import Accounts
@@ -96,45 +97,41 @@ class Risk:
     def run(self, priced: Priced, executor: Executor, on_progress: OnProgress) -> Report:
         if not self._kinds:
             return priced.report
-        pricer, grid = self._pricer, self._pricer.task.grid
+        pricer, projection, ends = self._pricer, None, np.empty(0)
         questions = [
             self._question(priced, products.tolist(), wide) for products, wide in self._parts
         ]
-        ends, projection = np.empty(0), None
-        elements = sparse.csr_array((0, pricer.model.tenor.rates * grid.factors))
         if self._hedges is not None:
             if all(question.method == "adjoint" for question in questions):
                 ends = hedging.block_ends(self._hedges)
-            elements = hedging.element_moves(pricer.model, ends)
-            projection = self._project(priced, self._hedges, elements, ends, executor)
-        directions = []
+            projection = self._project(priced, self._hedges, ends, executor)
+        gatherer = Gatherer(pricer.model, pricer.task.schemes[0], self._kinds, projection)
+        directions, parts = self._directions(projection, ends), []
+        for index, question in enumerate(questions):
+            span = index / len(questions), (index + 1) / len(questions)
+            listener, figures = part_of(on_progress, "greeks", *span), []
+            if directions:
+                figures.append(question.along(directions, gatherer.watched, executor, listener))
+            if "gamma" in self._kinds:
+                listener = ignore_progress if directions else listener
+                figures.append(question.gamma(executor, listener))
+            table = np.concatenate([own.table for own in figures], axis=2)
+            parts.append(Figures(table, figures[0].swings))
+        return self._with_greeks(priced.report, parts, gatherer)
+
+    def _directions(self, projection: hedging.Projection | None, ends: Floats) -> Directions | None:
+        """In the order that the `Gatherer` reads."""
+        model, grid, directions = self._pricer.model, self._pricer.task.grid, []
         if self._curve_moves is not None:
             directions.append(Directions.of_curves(grid, self._curve_moves, ends))
         if "vega" in self._kinds:
-            moves = [volatility_moves(pricer.model.tenor.rates * grid.factors, len(ends) + 1)]
+            moves = [volatility_moves(model.tenor.rates * grid.factors, len(ends) + 1)]
             if projection is not None:
+                elements = hedging.element_moves(model, ends)
                 moves += [sparse.csr_array(projection.amounts) @ elements, elements]
-            directions.append(
-                Directions.of_volatilities(grid, sparse.csr_array(sparse.vstack(moves)), ends)
-            )
-        parts = []
-        for index, question in enumerate(questions):
-            listener = part_of(
-                on_progress, "greeks", index / len(questions), (index + 1) / len(questions)
-            )
-            figures = []
-            if directions:
-                figures.append(
-                    question.along(sum(directions[1:], directions[0]), executor, listener)
-                )
-            if "gamma" in self._kinds:
-                figures.append(
-                    question.gamma(executor, ignore_progress if directions else listener)
-                )
-            parts.append(np.concatenate(figures, axis=2))
-        labels = [hedge.id for hedge in self._hedges.products] if self._hedges else []
-        gatherer = Gatherer(pricer.model, pricer.task.schemes[0], self._kinds, projection, labels)
-        return self._with_greeks(priced.report, parts, gatherer)
+            stacked = sparse.csr_array(sparse.vstack(moves))
+            directions.append(Directions.of_volatilities(grid, stacked, ends))
+        return sum(directions[1:], directions[0]) if directions else None
 
     def _question(
         self, priced: Priced, products: Sequence[int], wide: bool, each: bool = False
@@ -167,24 +164,19 @@ class Risk:
         return Question(task, held, self._method(shape[0], wide), priced.measurement.paths, block)
 
     def _project(
-        self,
-        priced: Priced,
-        hedges: Pricer,
-        elements: sparse.csr_array,
-        ends: Floats,
-        executor: Executor,
+        self, priced: Priced, hedges: Pricer, ends: Floats, executor: Executor
     ) -> hedging.Projection:
         settings = replace(hedges.simulation, paths=priced.measurement.paths, target_std_error=None)
-        quote_vegas = hedging.quote_vegas(
-            hedges, hedges.run(executor, ignore_progress, settings).report
-        )
+        quoted = hedging.Quoted.of(hedges, hedges.run(executor, ignore_progress, settings).report)
         count, first = len(hedges.products), len(self._pricer.products)
         question = self._question(priced, range(first, first + count), wide=False, each=True)
+        elements = hedging.element_moves(hedges.model, ends)
         directions = Directions.of_volatilities(self._pricer.task.grid, elements, ends)
-        vegas = question.along(directions, executor, ignore_progress)[0, :count]
-        return hedging.Projection.of(vegas, quote_vegas)
+        watched = np.ones(len(directions), bool)
+        vegas = question.along(directions, watched, executor, ignore_progress)
+        return hedging.Projection.of(vegas, quoted)
 
-    def _with_greeks(self, report: Report, parts: Sequence[Floats], gatherer: Gatherer) -> Report:
+    def _with_greeks(self, report: Report, parts: Sequence[Figures], gatherer: Gatherer) -> Report:
         results, warnings = list(report.results), list(report.warnings)
 
         def gathered(figures: Floats, size: float, loc: Location) -> Greeks:
@@ -193,19 +185,16 @@ class Risk:
             warnings.extend(Notice(*doubt, loc) for doubt in doubts)
             return greeks
 
-        for (products, _), figures in zip(self._parts if self._each else (), parts, strict=False):
+        for (products, _), part in zip(self._parts if self._each else (), parts, strict=False):
+            table = gatherer.settled(part)
             for target, index in enumerate(products.tolist()):
-                greeks = gathered(
-                    figures[:, target], self._pricer.products[index].size, ("products", index)
-                )
+                size = self._pricer.products[index].size
+                greeks = gathered(table[:, target], size, ("products", index))
                 results[index] = replace(results[index], greeks=greeks)
         total = report.total
         if total is not None:
-            values, errors, peaks = np.stack([figures[:, -1] for figures in parts], axis=1)
-            figures = np.array(
-                [values.sum(axis=0), np.linalg.norm(errors, axis=0), peaks.max(axis=0)]
-            )
-            total = replace(total, greeks=gathered(figures, 1.0, ("products",)))
+            table = gatherer.settled(last_rows_summed(parts))
+            total = replace(total, greeks=gathered(table[:, 0], 1.0, ("products",)))
         return replace(report, results=results, warnings=warnings, total=total)
 
 

@@ -156,6 +156,38 @@ def test_a_trade_that_is_one_of_the_hedges_is_cancelled_by_itself_alone():
     assert (vega.unexplained < 1e-6, codes(report)) == (True, set())
 
 
+@pytest.mark.parametrize("variance_reduction", [True, False])
+def test_the_hedges_error_bars_allow_for_the_noise_in_their_own_vegas(
+    variance_reduction, monkeypatch
+):
+    """With controls that noise adds to the trade's. Without them, it cancels nearly all of it."""
+    # The mean square of the errors is true for any count of batches, and fewer are quicker.
+    monkeypatch.setattr("service_core.greeks.measuring._BATCHES", 8)
+    model = flat_model(3, DRIVERS["nig"], period=1.0, measure="spot")
+    trade = [core.Swaption(expiry=1, maturity=3, strike=0.04)]
+    hedges = [core.Swaption(expiry=1, maturity=end, strike=0.04) for end in (2, 4)]
+    hedges.append(core.Caplet(expiry=2, strike=0.04))
+    figures = []
+    for seed in range(30):
+        simulation = full_only(paths=1024, seed=seed, variance_reduction=variance_reduction)
+        report = core.price(model, trade, simulation, greeks=["vega"], hedges=hedges)
+        figures.append([(h.value, h.std_error) for h in report.results[0].greeks.vega.hedges])
+    values, errors = np.transpose(figures)
+    # Three standard errors of a scatter over 30 seeds.
+    assert values.std(axis=1, ddof=1) == pytest.approx(np.mean(errors**2, axis=1) ** 0.5, rel=0.4)
+
+
+def test_the_hedges_of_a_total_add_up_over_smooth_and_jumping_payments():
+    model = flat_model(3, DRIVERS["kou"], period=1.0, measure="spot")
+    digital = core.Structured(start=1, maturity=2, receive="0.01 * (rate > 0.04)", notional=-3)
+    asked = {"greeks": ["vega", "gamma"], "hedges": GRID[:2], "total": True}
+    report = core.price(model, [GRID[0], digital], full_only(paths=1000), **asked)
+    total, *parts = (item.greeks.vega.hedges for item in (report.total, *report.results))
+    for whole, smooth, jumping in zip(total, *parts, strict=True):
+        assert whole.value == pytest.approx(smooth.value + jumping.value)
+        assert whole.std_error > 0
+
+
 @pytest.mark.parametrize(("expiries", "reached"), [((1, 2, 3, 4), True), ((4,), False)])
 def test_hedges_that_leave_much_of_a_bermudan_s_vega_are_flagged(expiries, reached):
     model = flat_model(4, DRIVERS["kou"], period=1.0, measure="spot")
