@@ -1,5 +1,6 @@
 """A sheet with one row for each trade or quote, under headings that are the request's fields."""
 
+import datetime
 import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,6 +22,9 @@ _UNIT = re.compile(r"(.*?)[ _,]*[(\[]?(?:in )?(%|(?<![a-z])(?:bps?|pct|percent))
 _STATE = re.compile(r"state[. ](\w+)[. ](start|next)", re.I)
 _ALWAYS_LISTS = ("exercises", "dates")
 _MAY_BE_LISTS = ("strike", "notional")
+_OF_DATES = ("start", "expiry", "exercise", "maturity", *_ALWAYS_LISTS)
+# A spreadsheet keeps a date as a count of days, and saves that if the cell is not shown as a date.
+_SERIAL, _SERIAL_ZERO = re.compile(r"([1-9]\d{4})([.,]\d*)?"), datetime.date(1899, 12, 30)
 
 
 def _key(heading: str) -> str:
@@ -109,9 +113,25 @@ def _value(cell: str, column: _Column, figures: Figures, line: int) -> str | lis
     name = column.path[-1]
     if name == "id":
         return cell
-    if name in _ALWAYS_LISTS or (name in _MAY_BE_LISTS and "|" in cell):
-        return [figures.read(item, column.unit, line) for item in _items(cell)]
-    return figures.read(cell, column.unit, line)
+    is_list = name in _ALWAYS_LISTS or (name in _MAY_BE_LISTS and "|" in cell)
+    values = [
+        figures.read(item, column.unit, line) for item in (_items(cell) if is_list else [cell])
+    ]
+    if name in _OF_DATES and column.path[0] != "state":
+        for value in values:
+            _check_not_serial(value, name, line)
+    return values if is_list else values[0]
+
+
+def _check_not_serial(value: str, name: str, line: int) -> None:
+    """It is not converted, since some workbooks count from 1904."""
+    if serial := _SERIAL.fullmatch(value):
+        date = _SERIAL_ZERO + datetime.timedelta(int(serial[1]))
+        raise fault(
+            line,
+            f"{name} {shown(value)} looks like a spreadsheet's serial number for {date}. Format "
+            "the column as dates, YYYY-MM-DD, and save the sheet again.",
+        )
 
 
 def _items(cell: str) -> list[str]:
