@@ -29,7 +29,8 @@ def label(given: str | int | None, index: int) -> str:
 
 def strike_of(result: Result) -> float | None:
     """A structured swap has none, though its result says 0."""
-    return None if result.strike == 0 and result.volatility_time is None else result.strike
+    is_option = result.strike or result.volatility_time is not None or result.fixed_leg
+    return result.strike if is_option else None
 
 
 def priced(reply: PricingReply) -> Iterator[tuple[str, Result | Total]]:
