@@ -12,7 +12,8 @@ from scipy import sparse
 
 from service_core.arrays import Floats, Indices
 from service_core.greeks.directions import Directions
-from service_core.greeks.exposure import Exposure, HeldPage
+from service_core.greeks.exposure import Exposure
+from service_core.greeks.holdings import HeldPage
 from service_core.greeks.sampler import GreekSampler
 from service_core.pricing.paths import Paths
 from service_core.products.sheet import pull_ratios

@@ -1,148 +1,101 @@
 """Controls for Greeks: a few functions of each path whose means are known exactly.
 
-An option's Greek on a path is nearly a smooth function of its control's variable X, switched on
-where the option pays. So its features are smooth tables, gated by the control's own payoff. Their
-coefficients for every Greek at once are fitted on a pilot run, and then held fixed.
+    a target's options ──► their gated tables, summed in a few groups ──┐
+    a contract ──► the same of a few options like it ───────────────────┼─► features
+               └─► the drivers' own moves ──────────────────────────────┘
 
-The two gates differ on only a few paths, and an error bar that has seen none is far too small. So
-both are softened over a width, while the features' means are those of the sharp gate. That leaves
-the softening a bias only in the small remainder.
+Their coefficients for every Greek at once are fitted on a pilot run, and then held fixed.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from service_core.arrays import Flags, Floats, Indices
-from service_core.pricing.experiment import locate
+from service_core.greeks.gates import Gates
+from service_core.greeks.holdings import Targets
+from service_core.pricing.design import Design
 from service_core.pricing.paths import Paths
 from service_core.simulation.dynamics import Dynamics
-from service_core.variance.control import Controls, Tabulated
-from service_core.variance.noise import levels_of
-from service_core.variance.projection import Projection
-from service_core.variance.tables import interpolated
 
-# In deviations of a Gaussian rate. A sharper density gets less, and a rough one none.
-_SOFTNESS = 0.08
-_FREQUENCIES = np.geomspace(2, 400, 24)
-_FEW_OPTIONS, _MOST_GROUPS = 4, 8
+# Beyond these the features would cost more than they save.
+_MOST_FEATURED_OPTIONS, _MOST_FEATURED_TARGETS = 1000, 200
+_MOST_OPTIONS_OF_A_TARGET, _PROXIES = 256, 6
 _STRETCHES = 8
-# A share of the tilt that moves a driver by one deviation, and of its domain.
-_SMALL_TILT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Gates:
-    """The options that have features, by their places in a shelf. `tables` is [option, 1 + table,
-    node], the gate first, and `means` is [option, feature].
+class Features:
+    """There are `gates` for each model that leads: one, or for gamma its two sides.
 
-    A vega also follows its own driver's move, which X may not show. So the first two tables come
-    again for each factor, times `exp(tilt × that move) - 1`; `tilts` is [option, factor].
+    Target `t` has the features `groupings[t][side] @ gates[side]`, and if it is `general` also the
+    drivers' moves over the `stretches`.
     """
 
-    controls: Controls
-    options: Indices
-    variables: Indices
-    tables: Floats
-    means: Floats
-    widths: Floats
-    tilts: Floats
+    gates: tuple[Gates, ...]
+    groupings: tuple[tuple[sparse.csr_array, ...], ...]
+    general: Flags
+    stretches: Floats
 
     @classmethod
     def of(
-        cls,
-        controls: Controls,
-        tabulated: Sequence[Tabulated],
-        sides: Floats,
-        wanted: Indices,
-        most: int,
-    ) -> "Gates":
-        """`sides` has each option's sign as it is simulated. No target has more than `most`."""
-        nodes = controls.basis.shape[2]
-        parts = [
-            _gates_of(table, variable, sides, own, most <= _FEW_OPTIONS, nodes)
-            for variable, table in enumerate(tabulated)
-            if (own := np.isin(table.options, wanted)).any()
-        ]
-        return cls(controls, *map(np.concatenate, zip(*parts, strict=True)))
+        cls, design: Design, gates: list[Gates], featured: sparse.csr_array, contracts: Floats
+    ) -> "Features":
+        """`featured` is [target, option], and `contracts` [target, contract]."""
+        count = featured.shape[0]
+        dense = featured.toarray() if gates else np.zeros((count, 0))
+        groupings = tuple(tuple(side.grouping(own) for side in gates) for own in dense)
+        general: Flags = np.logical_or(contracts.any(axis=1), ~dense.any(axis=1))
+        general &= design.task.variance_reduction and count <= _MOST_FEATURED_TARGETS
+        return cls(tuple(gates), groupings, general, _stretch_sums(design.dynamics))
 
-    def __call__(self, paths: Paths) -> Floats:
-        """The features less their means, as [option, feature × path]."""
-        places, scales = locate(self.controls, paths)
-        gates, *tables = interpolated(self.tables.swapaxes(0, 1), places[self.variables])
-        gated = np.stack(tables, axis=1)
-        gated *= (soft_step(gates, self.widths[:, None]) * scales[self.variables])[:, None]
-        means = self.means[:, : gated.shape[1]]
-        if self.tilts.any():
-            moves = levels_of(paths.increments(0))[
-                self.controls.variables.steps[self.variables] + 1
-            ]
-            followed = np.expm1(self.tilts[:, :, None] * moves)[:, :, None] * gated[:, None, :2]
-            gated, means = (
-                np.hstack([gated, followed.reshape(len(gated), -1, paths.count)]),
-                self.means,
+    def __bool__(self) -> bool:
+        return bool(self.gates) or bool(self.general.any())
+
+    def __call__(self, paths: Paths, side: int | None = None) -> list[Floats]:
+        """Each target's, as [feature, path], with a mean of zero; of one `side`'s gates alone."""
+        by_option = [gates(paths) * (side in (None, n)) for n, gates in enumerate(self.gates)]
+        moves = np.empty((0, paths.count))
+        if self.general.any():
+            moves = self.stretches @ paths.increments(0).reshape(-1, paths.count)
+            moves = np.vstack([moves, moves**2 - 1]) * (
+                1 if paths.last_weights is None else paths.last_weights
             )
-        gated -= means[:, :, None]
-        return gated.reshape(len(self.options), -1)
-
-    def grouping(self, weights: Floats) -> sparse.csr_array:
-        """Sums a target's options, which it holds in these `weights`, into groups by date."""
-        held = np.flatnonzero(weights[self.options])
-        groups = np.arange(len(held)) * min(len(held), _MOST_GROUPS) // max(len(held), 1)
-        shape = int(groups.max(initial=-1)) + 1, len(self.options)
-        return sparse.csr_array((weights[self.options[held]], (groups, held)), shape)
-
-
-def _gates_of(
-    table: Tabulated, variable: int, sides: Floats, own: Flags, rich: bool, nodes: int
-) -> tuple[Indices, Indices, Floats, Floats, Floats, Floats]:
-    options, x = table.options[own], table.window.points
-    annuities = np.maximum(table.annuities[0, own], 1e-100)
-    values, bent = sides[options, None] * table.values[0, own], 3 * np.tanh(x / 3)
-    gates = (values / annuities).clip(-10, 10)
-    shapes = [annuities, values, values * x, annuities * bent]
-    if rich:
-        shapes += [annuities * bent**2, annuities * bent**3, values * bent**2, annuities * x]
-    tables = np.zeros((len(options), len(shapes) + 1, nodes))
-    tables[..., : len(x)] = np.stack([gates, *shapes], axis=1)
-    means, tilts = [table.means(gates, np.array(shapes))], _tilts(table.group.projection)
-    for tilt in np.diag(tilts):
-        tilted = table.means(gates, np.array(shapes[:2]), tilt) if tilt.any() else means[0][:2]
-        means.append(tilted - means[0][:2])
-    row, node, _ = table.window.roots(gates)
-    widths = np.zeros(len(options))
-    widths[row] = _softness(table) * np.abs(np.diff(gates)[row, node]) / table.window.spacing
-    alike = np.full(len(options), variable), np.tile(tilts, (len(options), 1))
-    return options, alike[0], tables, np.vstack(means).T, widths, alike[1]
+        features = []
+        for groupings, general in zip(self.groupings, self.general, strict=True):
+            parts = [
+                (g @ own).reshape(-1, paths.count)
+                for g, own in zip(groupings, by_option, strict=True)
+            ]
+            features.append(np.vstack([*parts, moves if general else moves[:0]]))
+        return features
 
 
-def _tilts(projection: Projection) -> Floats:
-    """For each factor: small, or 0 where its move is X itself or is nothing."""
-    horizon = projection.horizon
-    deviations = np.sqrt(horizon.variances.sum(axis=0))
-    covariances = np.abs((projection.direction * horizon.variances).sum(axis=0))
-    domains = [[d.domain for d in row] for row in set(horizon.dynamics.drivers[: horizon.steps])]
-    limits = np.abs(domains).min(axis=(0, 2))
-    tilts: Floats = _SMALL_TILT * np.minimum(1 / (deviations + 1e-300), limits)
-    return np.where(covariances < (1 - 1e-6) * deviations, tilts, 0.0)
+def featured_options(
+    design: Design, targets: Targets, weights: sparse.csr_array, of_contracts: Floats
+) -> sparse.csr_array:
+    """The options, in the shelf's order, that give each target its features."""
+    featured = sparse.lil_array(weights.shape)
+    if not design.task.variance_reduction or weights.shape[0] > _MOST_FEATURED_TARGETS:
+        return sparse.csr_array(featured)
+    largest = np.diff(weights.indptr).max()
+    if weights.nnz <= _MOST_FEATURED_OPTIONS and largest <= _MOST_OPTIONS_OF_A_TARGET:
+        featured = sparse.lil_array(weights)
+    order = np.argsort(design.shelf.places)
+    for target, held in enumerate(of_contracts):
+        for contract in np.flatnonzero(held)[:_PROXIES].tolist():
+            proxies = spread_out(np.array(targets.proxies[contract], np.intp), _PROXIES)
+            for option in order[proxies]:
+                featured[target, option] += held[contract]
+    return sparse.csr_array(featured)
 
 
-def soft_step(values: Floats, widths: Floats) -> Floats:
-    """Rises evenly from 0 to 1 between `-width` and `width`."""
-    steps: Floats = (values / (2 * widths + 1e-300) + 0.5).clip(0, 1)
-    return steps
+def spread_out(values: Indices, most: int) -> Indices:
+    return values[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(np.intp)]
 
 
-def _softness(table: Tabulated) -> float:
-    if table.window.series.blur:
-        return 0.0
-    fallen = table.group.projection.law.log_envelope(_FREQUENCIES) < -1.99
-    return _SOFTNESS * 2 / float(_FREQUENCIES[fallen.argmax()]) if fallen.any() else 0.0
-
-
-def stretch_sums(dynamics: Dynamics) -> Floats:
+def _stretch_sums(dynamics: Dynamics) -> Floats:
     """For any trade: each driver's move, at variance 1, over a few stretches of time. As
     [sum, step × factor]."""
     variances = dynamics.grid.variances[dynamics.layout.spans] * dynamics.durations[:, None]

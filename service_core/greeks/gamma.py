@@ -7,7 +7,8 @@ import numpy as np
 from service_core.arrays import Floats
 from service_core.greeks.bumps import Bumps, Quotient, bump_size, state_moves
 from service_core.greeks.directions import Directions, curve_moves
-from service_core.greeks.exposure import Exposure, Targets
+from service_core.greeks.exposure import Exposure
+from service_core.greeks.holdings import Targets
 from service_core.market.bootstrap import with_buckets_moved
 from service_core.market.term_structure import TermStructure
 from service_core.model.grid import RateGrid

@@ -14,9 +14,10 @@ from service_core.execution import Executor, OnProgress, Progress, part_of, run_
 from service_core.greeks.adjoint import Adjoint, start_slopes
 from service_core.greeks.bumps import Bumps
 from service_core.greeks.directions import Directions
-from service_core.greeks.exposure import Exposure, Targets
+from service_core.greeks.exposure import Exposure
 from service_core.greeks.figures import Figures, swings_of
 from service_core.greeks.gamma import gamma_sampler
+from service_core.greeks.holdings import Targets
 from service_core.greeks.sampler import GreekSampler
 from service_core.pricing.blocks import Block, blocks_of, run_block
 from service_core.pricing.sums import Sums

@@ -12,9 +12,9 @@ from service_core.errors import InputError, Location, Notice
 from service_core.execution import Executor, OnProgress, checkpoint, ignore_progress, part_of
 from service_core.greeks import hedges as hedging
 from service_core.greeks.directions import Directions, curve_moves, curves_of, volatility_moves
-from service_core.greeks.exposure import Targets
 from service_core.greeks.figures import Figures, last_rows_summed
 from service_core.greeks.gathering import Gatherer
+from service_core.greeks.holdings import Targets
 from service_core.greeks.measuring import ADJOINT_COST, Method, Question
 from service_core.pricing.ledger import Accounts
 from service_core.pricing.pricer import Priced, Pricer

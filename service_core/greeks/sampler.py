@@ -41,9 +41,10 @@ class GreekSampler(ABC):
         """Each shifted model's part is fitted on its own features. Together, nearly equal gates
         could mimic the softening itself, whose bias would then stay."""
         exposure, size = self.exposure, min(batch_size, _PILOT_PATHS)
-        if not exposure.has_features:
+        if not exposure.features:
             return
-        sides = [None] if len(exposure.gates) < 2 else list(range(len(exposure.gates)))
+        models = len(exposure.features.gates)
+        sides = [None] if models < 2 else list(range(models))
         fits = [[Fit() for _ in range(exposure.count)] for _ in sides]
         for start in range(0, _PILOT_PATHS, size):
             batch = np.random.SeedSequence(seed, spawn_key=(_PILOT_STREAM, start))
