@@ -27,28 +27,22 @@ class Adjoint(GreekSampler):
     def __init__(self, exposure: Exposure, directions: Directions) -> None:
         dynamics = exposure.dynamics
         grid, layout = dynamics.grid, dynamics.layout
-        curve_slopes, of_start = (
-            [s.curve_slopes(grid) for s in exposure.sheets],
-            start_slopes(exposure),
-        )
+        curve_slopes = [sheet.curve_slopes(grid) for sheet in exposure.sheets]
+        of_start = start_slopes(exposure)
         # A long curve has many pillars that no date is near.
         used = np.unique(np.concatenate([m.indices for m in (of_start, *curve_slopes)]))
         self._curve_slopes = [sparse.csr_array(matrix[:, used]) for matrix in curve_slopes]
         self._of_start = sparse.csr_array(of_start[:, used].T)
         self._pillar_moves = sparse.csr_array(directions.pillars[:, used])
         self._loading_moves = directions.loadings
-        middles = dynamics.edges[:-1] + dynamics.durations / 2
-        self._blocks = np.searchsorted(directions.block_ends, middles)
+        self._blocks = directions.blocks_of(dynamics)
         self._loadings = len(directions.block_ends) + 1, grid.rows, grid.factors
         self._held = [[_held(page, t) for t in range(exposure.count)] for page in exposure.pages]
         self.known = (directions.pillars @ self._parity_slopes(exposure)).T
         largest_sheet = max(readings.size for readings in exposure.stage.runs[0].readings)
         floats = layout.rate_steps + 2 * int(layout.slots[-1]) + 4 * largest_sheet + len(used)
-        floats += (
-            directions.loadings.shape[1]
-            + 3 * len(directions)
-            + 2 * len(exposure.stage.source.ticks)
-        )
+        floats += directions.loadings.shape[1] + 3 * len(directions)
+        floats += 2 * len(exposure.stage.source.ticks)
         super().__init__(exposure, exposure.stage, floats)
 
     def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:
@@ -67,6 +61,7 @@ class Adjoint(GreekSampler):
                     run.dynamics, scene, readings, rows, of_rows, curve, self._blocks, slopes
                 )
             if run.dynamics.grid.spot:
+                # A bond reads a runaway state as capped. The steps' own cap is in `retreat`.
                 slopes.states[history.states > LARGEST_STATE] = 0
             of_start = paths.engine.retreat(
                 run.dynamics, history, paths.increments(0), self._blocks, slopes
@@ -88,12 +83,8 @@ class Adjoint(GreekSampler):
             if contract.weights[target]:
                 rows = paths.rows(0, sheet, weighted=False)
                 weights = 1 if paths.last_weights is None else paths.last_weights
-                yield (
-                    sheet,
-                    False,
-                    rows,
-                    contract.slopes(rows) * (contract.weights[target] * weights),
-                )
+                of_rows = contract.slopes(rows) * (contract.weights[target] * weights)
+                yield sheet, False, rows, of_rows
 
     def _parity_slopes(self, exposure: Exposure) -> Floats:
         """Those of the swaps that flipped options leave to the curve, as [pillar, target]."""

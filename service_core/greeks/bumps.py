@@ -83,10 +83,8 @@ class Bumps(GreekSampler):
                 samples[:, q.output] += q.scale * (page.weights @ change)
         weights = 1 if paths.last_weights is None else paths.last_weights
         for sheet, contract in enumerate(exposure.contracts, start=len(exposure.pages)):
-            rows, held = (
-                [paths.rows(run, sheet, weighted=False) for run in runs],
-                np.flatnonzero(contract.weights),
-            )
+            rows = [paths.rows(run, sheet, weighted=False) for run in runs]
+            held = np.flatnonzero(contract.weights)
             choices = {base: contract.choices(rows[base]) for base in bases}
             for q in quotients:
                 checkpoint()
@@ -129,10 +127,8 @@ def _density_widths(grid: RateGrid, horizon: float) -> Floats:
 
 def state_moves(grid: RateGrid, directions: Directions, index: int) -> Floats:
     """How far one unit of a move of the curves takes each row's state, to first order."""
-    logs = (
-        pillar_slopes(grid.today, grid.times, projected=True)
-        @ directions.pillars[[index]].toarray()[0]
-    )
+    pillars = directions.pillars[[index]].toarray()[0]
+    logs = pillar_slopes(grid.today, grid.times, projected=True) @ pillars
     moves: Floats = -np.diff(logs) / grid.weights
     # The time before the first live rate counts only if it is a rate at all.
     moves[0] *= grid.weights[0] > 1e-100

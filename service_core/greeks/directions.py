@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from service_core.arrays import Floats, Indices
-from service_core.market.bootstrap import quote_jacobian
+from service_core.market.buckets import quote_jacobian
 from service_core.market.curve import Curve
 from service_core.market.term_structure import Market, TermStructure
 from service_core.model.grid import RateGrid
+from service_core.simulation.dynamics import Dynamics
 
 RATE_UNIT, VOLATILITY_UNIT = 1e-4, 0.01
 
@@ -55,6 +56,10 @@ class Directions:
     def __getitem__(self, rows: Indices) -> "Directions":
         return Directions(self.pillars[rows], self.loadings[rows], self.block_ends)
 
+    def blocks_of(self, dynamics: Dynamics) -> Indices:
+        """The block of time that each step lies in."""
+        return np.searchsorted(self.block_ends, dynamics.edges[:-1] + dynamics.durations / 2)
+
     def moved(self, grid: RateGrid, index: int, size: float) -> RateGrid:
         """The model after so many units of one move. There must be a single block."""
         if self.pillars[[index]].nnz:
@@ -85,7 +90,7 @@ def volatility_moves(count: int, blocks: int) -> sparse.csr_array:
 def _with_rates_moved(market: Market, changes: Floats) -> Market:
     moved, first = [], 0
     for curve in curves_of(market):
-        rates = np.add(curve.zero_rates, changes[first : (first := first + len(curve.times))])
-        shape = {"interpolation": curve.interpolation, "extrapolate": curve.extrapolate}
-        moved.append(Curve(curve.times, rates.tolist(), **shape))  # type: ignore[arg-type]
+        rates = np.add(curve.zero_rates, changes[first : first + len(curve.times)])
+        moved.append(curve.with_zero_rates(rates.tolist()))
+        first += len(curve.times)
     return replace(market, discount_curve=moved[0], forward_curve=[*moved, None][1])

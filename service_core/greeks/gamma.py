@@ -9,7 +9,7 @@ from service_core.greeks.bumps import Bumps, Quotient, bump_size, state_moves
 from service_core.greeks.directions import Directions, curve_moves
 from service_core.greeks.exposure import Exposure
 from service_core.greeks.holdings import Targets
-from service_core.market.bootstrap import with_buckets_moved
+from service_core.market.buckets import with_buckets_moved
 from service_core.market.term_structure import TermStructure
 from service_core.model.grid import RateGrid
 from service_core.pricing.task import Task

@@ -74,14 +74,11 @@ class Gates:
         gated *= (soft_step(gates, self.widths[:, None]) * scales[self.variables])[:, None]
         means = self.means[:, : gated.shape[1]]
         if self.tilts.any():
-            moves = levels_of(paths.increments(0))[
-                self.controls.variables.steps[self.variables] + 1
-            ]
+            ends = self.controls.variables.steps[self.variables] + 1
+            moves = levels_of(paths.increments(0))[ends]
             followed = np.expm1(self.tilts[:, :, None] * moves)[:, :, None] * gated[:, None, :2]
-            gated, means = (
-                np.hstack([gated, followed.reshape(len(gated), -1, paths.count)]),
-                self.means,
-            )
+            gated = np.hstack([gated, followed.reshape(len(gated), -1, paths.count)])
+            means = self.means
         gated -= means[:, :, None]
         return gated.reshape(len(self.options), -1)
 

@@ -1,4 +1,4 @@
-"""What some targets hold, and how its value on a path responds to the rows of its sheet.
+"""What some targets hold, and how their value on a path responds to the rows of their sheets.
 
 A *target* is a value whose Greeks are wanted: one product, a hedge, or a book's total.
 """

@@ -145,16 +145,12 @@ def _live(exposure: Exposure, directions: Directions) -> Indices:
     """The directions that can move a price. The others' Greeks are exactly zero."""
     grid, layout = exposure.dynamics.grid, exposure.dynamics.layout
     pillars = np.zeros(directions.pillars.shape[1])
-    for slopes in (
-        start_slopes(exposure),
-        *(sheet.curve_slopes(grid) for sheet in exposure.sheets),
-    ):
+    of_sheets = (sheet.curve_slopes(grid) for sheet in exposure.sheets)
+    for slopes in (start_slopes(exposure), *of_sheets):
         pillars[slopes.indices[slopes.data != 0]] = 1
     loadings = np.zeros((len(directions.block_ends) + 1, grid.rows, grid.factors))
-    middles = exposure.dynamics.edges[:-1] + exposure.dynamics.durations / 2
-    for block, low, high in zip(
-        np.searchsorted(directions.block_ends, middles), layout.lows, layout.highs, strict=True
-    ):
+    blocks = directions.blocks_of(exposure.dynamics)
+    for block, low, high in zip(blocks, layout.lows, layout.highs, strict=True):
         loadings[block, low:high] = 1
     return np.flatnonzero(
         abs(directions.pillars) @ pillars + abs(directions.loadings) @ loadings.ravel()

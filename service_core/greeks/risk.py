@@ -1,4 +1,8 @@
-"""Decides which Greeks to measure, and how, and adds them to a report."""
+"""Decides which Greeks to measure, and how, and adds them to a report.
+
+The products fall into at most two *parts*: those with a pathwise derivative, and those whose
+payments jump. Each part is one question, and the hedges are another, which is asked first.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,9 +50,8 @@ class Risk:
             (np.flatnonzero(jumps == wide), wide) for wide in (False, True) if wide in jumps
         ]
         self._curve_moves = curve_moves(model.market) if "delta" in kinds else None
-        self._buckets = (sum(len(c.times) for c in curves_of(model.market)) + 1) * (
-            "delta" in kinds
-        )
+        pillars = sum(len(curve.times) for curve in curves_of(model.market))
+        self._buckets = (pillars + 1) * ("delta" in kinds)
         self._buckets += (model.tenor.rates * len(model.factors) + 1) * ("vega" in kinds)
         if hedges:
             settings = replace(
@@ -136,6 +139,7 @@ class Risk:
     def _question(
         self, priced: Priced, products: Sequence[int], wide: bool, each: bool = False
     ) -> Question:
+        """Of each of these products, or of their total. The hedges count on after them."""
         accounts, pricer, each = self._accounts, self._pricer, each or self._each
         sizes = np.array(
             [pricer.products[p].size if p < len(pricer.products) else 1.0 for p in products]

@@ -31,7 +31,8 @@ class GreekSampler(ABC):
         self.exposure, self.stage = exposure, stage
         self._coefficients: list[Floats] | None = None
         tile = max(_TILE_FLOATS // floats_a_path, _FEWEST_IN_A_TILE[stage.engine])
-        self._tile = 1 << max(min(tile, _MOST_FLOATS // floats_a_path), 16).bit_length() - 1
+        tile = max(min(tile, _MOST_FLOATS // floats_a_path), 16)
+        self._tile = 1 << (tile.bit_length() - 1)
 
     @abstractmethod
     def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:

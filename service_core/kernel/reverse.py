@@ -1,4 +1,9 @@
-"""The full scheme's steps in reverse."""
+"""`simulation/reverse.py` again, a tile of paths at a time. That file has the step's formulas.
+
+At each edge, from the last: add what the bonds read there, undo the opening sweep of the step after
+it and the closing sweep of the step before, and then that step's increments. A sweep's running sums
+are not stored: it is run to its end again, and each row is taken out in turn.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Curves that reprice their quotes, and how their pillars move with those quotes.
+"""Curves that reprice their quotes, solved one pillar at a time.
 
 Nothing here reads a global date, so requests for different days can run side by side.
 """
@@ -6,7 +6,7 @@ Nothing here reads a global date, so requests for different days can run side by
 import datetime
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -26,8 +26,6 @@ from service_core.market.term_structure import Market
 
 MOST_QUOTES = 500
 _LARGEST_ZERO_RATE = 0.999
-# The Jacobian is a full matrix, of 32 MB at this size.
-_MOST_PILLARS_BESIDE_QUOTES = 2000
 # A forward rate this far from the one before it points at a mistyped quote.
 _SUSPECT_STEP = 0.03
 
@@ -126,55 +124,6 @@ def curve_from_quotes(
         quotes=tuple(quotes),
         discounted_on=discount_curve,
         instruments=tuple(instruments),
-    )
-
-
-def quote_jacobian(market: Market) -> Floats | None:
-    """The derivative of every pillar's zero rate in every bucket, as [pillar, bucket].
-
-    Both run over the discount curve and then the forward curve. A curve's buckets are its quotes,
-    in the order given, or if it has none its own zero rates. None where no curve has quotes.
-    """
-    curves = [curve for curve in (market.discount_curve, market.forward_curve) if curve]
-    if not any(isinstance(curve, QuotedCurve) for curve in curves):
-        return None
-    first, total = len(curves[0].times), sum(len(curve.times) for curve in curves)
-    if total > _MOST_PILLARS_BESIDE_QUOTES:
-        raise InputError(
-            f"Beside a curve of quotes, delta takes at most {_MOST_PILLARS_BESIDE_QUOTES} pillars "
-            f"in all, but there are {total}; thin the other curve.",
-            ("market",),
-            "over_limit",
-        )
-    jacobian = np.eye(total)
-    for curve, own in zip(curves, (slice(0, first), slice(first, total)), strict=False):
-        if isinstance(curve, QuotedCurve):
-            by_own, by_discounting = curve.quote_slopes()
-            if own.start and curve.discounted_on == market.discount_curve:
-                jacobian[own] -= by_discounting @ jacobian[:first]
-            jacobian[own] = np.linalg.solve(by_own, jacobian[own])
-    return jacobian
-
-
-def with_buckets_moved(market: Market, size: float) -> Market:
-    """The market after a move of every quote, and of every zero rate of a curve that has none."""
-
-    def moved(curve: Curve, discounting: Curve | None) -> Curve:
-        if not isinstance(curve, QuotedCurve):
-            return curve.bumped(size)
-        follows = curve.discounted_on == market.discount_curve
-        return curve_from_quotes(
-            curve.index,
-            [replace(quote, rate=quote.rate + size) for quote in curve.quotes],
-            curve.quoted_on,
-            discount_curve=discounting if follows else curve.discounted_on,
-            interpolation=curve.interpolation,
-            extrapolate=curve.extrapolate,
-        )
-
-    discount, forward = moved(market.discount_curve, None), market.forward_curve
-    return replace(
-        market, discount_curve=discount, forward_curve=forward and moved(forward, discount)
     )
 
 

@@ -116,6 +116,10 @@ class Curve:
             rate + size if pillar in (None, index) else rate
             for index, rate in enumerate(self.zero_rates)
         ]
+        return self.with_zero_rates(rates)
+
+    def with_zero_rates(self, rates: Sequence[float]) -> "Curve":
+        """A plain curve, even if this one was built from quotes."""
         return Curve(
             self.times, rates, interpolation=self.interpolation, extrapolate=self.extrapolate
         )

@@ -4,11 +4,10 @@ import datetime
 from collections.abc import Sequence
 from itertools import takewhile
 
-from service_core.checks import LONGEST_TIME
 from service_core.errors import InputError, within
 from service_core.market.accrual import Accruals
 from service_core.market.conventions import DAY_COUNTS, Term, When, as_date, as_when, years_between
-from service_core.market.legs import Legs, neighbours, position
+from service_core.market.legs import Legs, check_years, neighbours, position
 from service_core.market.period import FixedPeriod, Period
 from service_core.market.rolling import Day, Roller, nearest_date
 from service_core.market.schedule import Conventions, Schedule
@@ -61,11 +60,7 @@ class DatedLegs(Legs):
     def _date_of(self, when: float | datetime.date, name: str) -> datetime.date:
         if isinstance(when, datetime.date):
             return when
-        if abs(when) > LONGEST_TIME:
-            raise InputError(
-                f"{name} {when:g} is over {LONGEST_TIME:g} years away; times are years from today.",
-                (name,),
-            )
+        check_years(when, name)
         return as_date(nearest_date(self._date, when), name)
 
     def place(self, when: When, name: str, is_end: bool = False) -> Point:

@@ -1,4 +1,9 @@
-"""How a product's dates become periods, whether the tenor has dates or only times."""
+"""How a product's dates become periods, whether the tenor has dates or only times.
+
+"1Y", a date or a time ─place─► Point ─boundaries─► Points ─floating, fixed─► periods
+
+`DatedLegs` does it with calendars, through `rolling` and `accrual`; `TimedLegs` by arithmetic.
+"""
 
 import bisect
 import datetime
@@ -6,6 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from service_core.checks import LONGEST_TIME
 from service_core.errors import InputError
 from service_core.market.calendars import Calendar
 from service_core.market.conventions import Term, When
@@ -168,6 +174,14 @@ class Legs(ABC):
             if point.time == self.grid[-1].time:
                 message = f"{what} is the last of schedule.dates; use an earlier one."
         return InputError(message, (name,), "off_tenor")
+
+
+def check_years(time: float, name: str) -> None:
+    if abs(time) > LONGEST_TIME:
+        raise InputError(
+            f"{name} {time:g} is over {LONGEST_TIME:g} years away; times are years from today.",
+            (name,),
+        )
 
 
 def position(points: Sequence[Point], point: Point) -> int | None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, Indices
 from service_core.errors import InputError
 from service_core.market.conventions import ACTUAL_BASES, DAYS_A_YEAR
 from service_core.market.schedule import Conventions
@@ -97,7 +97,7 @@ class DailyRates:
             (growth * (1 - leverage) - 1) / accrual,
         )
 
-    def _times(self, days: np.ndarray) -> Floats:
+    def _times(self, days: Indices) -> Floats:
         times: Floats = np.maximum(days - self._today, 0) / DAYS_A_YEAR
         return times
 

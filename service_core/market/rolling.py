@@ -9,7 +9,7 @@ from typing import NamedTuple
 from service_core.errors import InputError
 from service_core.market.calendars import Calendar
 from service_core.market.conventions import DAYS_A_YEAR, FIRST_YEAR, LAST_YEAR, Term
-from service_core.market.schedule import MOST_PERIODS, Conventions
+from service_core.market.schedule import MOST_PERIODS, Conventions, too_many_periods
 
 # Days of the month to roll on, beside 1 to 30.
 _IMM, _MONTH_END = 0, 31
@@ -71,9 +71,7 @@ class Roller:
     def between(self, start: Day, end: Day, period: Term, field: str = "period") -> list[Day]:
         """The boundaries of the periods, both ends included."""
         if (end.date - start.date).days > MOST_PERIODS * (period.days or 31 * period.months):
-            raise InputError(
-                f"A period of {period} gives too many periods; use one such as 3M or 6M.", (field,)
-            )
+            raise too_many_periods(period, field)
         self.after(end, period, field)
         if start.unadjusted.year - period.years < FIRST_YEAR - 1:
             raise InputError(f"A period of {period} is too long; use one such as 6M.", (field,))

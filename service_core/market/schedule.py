@@ -110,6 +110,12 @@ def business_days(value: int, name: str, most: int) -> int:
     return int(value)
 
 
+def too_many_periods(period: Term, *loc: str) -> InputError:
+    return InputError(
+        f"A period of {period} gives too many periods; use one such as 3M or 6M.", loc
+    )
+
+
 def _read_dates(values: Sequence[Any]) -> tuple[datetime.date, ...]:
     if not 2 <= len(values) <= MOST_PERIODS + 1:
         raise InputError(

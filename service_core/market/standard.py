@@ -24,7 +24,7 @@ def standard_swap(
     index: str, today: datetime.date, maturity: DateOrTerm, start: DateOrTerm | None = None
 ) -> StandardSwap:
     """The index's swap from spot, or from `start`. Terms count from spot, and a stub is first."""
-    rules = _conventions(index, stub="short_front")
+    rules = Conventions.of_tenor(Schedule(index=index, stub="short_front"))
     roller = Roller(rules)
     first, last = _span(roller, today, start, maturity)
     if not (rules.end_of_month and rules.calendar.is_month_end(first.unadjusted)):
@@ -48,7 +48,8 @@ def standard_deposit(
     As in QuantLib, an FRA between two terms runs for their difference from its rolled start.
     """
     usual = index_named(index)
-    rules = _conventions(index, end_of_month=usual.deposit_end_of_month, payment_lag=0)
+    schedule = Schedule(index=index, end_of_month=usual.deposit_end_of_month, payment_lag=0)
+    rules = Conventions.of_tenor(schedule)
     if isinstance(maturity, Term) and maturity.days:
         rules = rules._replace(roll="following")
     roller = Roller(rules)
@@ -58,21 +59,15 @@ def standard_deposit(
     return Accruals(rules, today, {}, _no_curve).floating([first.date, last.date])[0]
 
 
-def _conventions(index: str, **changes: object) -> Conventions:
-    return Conventions.of_tenor(Schedule(index=index, **changes))  # type: ignore[arg-type]
-
-
 def _span(
     roller: Roller, today: datetime.date, start: DateOrTerm | None, maturity: DateOrTerm
 ) -> tuple[Day, Day]:
     spot, start = roller.spot(today), start or Term()
     first = roller.after(spot, start, "start") if isinstance(start, Term) else roller.day(start)
-    is_term = isinstance(maturity, Term)
-    last = (
-        roller.end(spot, maturity, "maturity")
-        if isinstance(maturity, Term)
-        else roller.day(maturity)
-    )
+    if isinstance(maturity, Term):
+        last, counted = roller.end(spot, maturity, "maturity"), " Terms count from spot."
+    else:
+        last, counted = roller.day(maturity), ""
     if first.date < today or roller.fixing(first.date) < today:
         raise InputError(
             f"A rate from {first.date} has fixed; start on the spot date {spot.date} or later.",
@@ -80,7 +75,6 @@ def _span(
             "expired",
         )
     if last.date <= first.date:
-        counted = " Terms count from spot." if is_term else ""
         raise InputError(
             f"maturity {last.date} leaves no period after the start on {first.date}; give a later "
             f"one.{counted}",

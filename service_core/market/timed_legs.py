@@ -5,14 +5,14 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from service_core.checks import LONGEST_TIME, TIME_TOLERANCE
+from service_core.checks import TIME_TOLERANCE
 from service_core.errors import InputError, within
 from service_core.execution import checkpoint
 from service_core.market.accrual import missing_fixing
 from service_core.market.conventions import DAYS_A_YEAR, Term, When, as_term, as_when, years_between
-from service_core.market.legs import Legs, position
+from service_core.market.legs import Legs, check_years, position
 from service_core.market.period import FixedPeriod, Period
-from service_core.market.schedule import MOST_PERIODS, Schedule
+from service_core.market.schedule import MOST_PERIODS, Schedule, too_many_periods
 from service_core.market.tenor import Point
 from service_core.market.term_structure import TermStructure
 
@@ -48,11 +48,7 @@ class TimedLegs(Legs):
         if isinstance(when, datetime.date):
             with within(name):
                 when = years_between(self.today.market.today("A date"), when)
-        if abs(when) > LONGEST_TIME:
-            raise InputError(
-                f"{name} {when:g} is over {LONGEST_TIME:g} years away; times are years from today.",
-                (name,),
-            )
+        check_years(when, name)
         return self._at(when)
 
     def _at(self, time: float) -> Point:
@@ -92,9 +88,7 @@ class TimedLegs(Legs):
     def rolled(self, start: Point, end: Point, period: Term, *field: str) -> list[Point]:
         count = math.ceil((end.time - start.time - 2 * TIME_TOLERANCE) / period.years)
         if count > MOST_PERIODS:
-            raise InputError(
-                f"A period of {period} gives too many periods; use one such as 3M or 6M.", field
-            )
+            raise too_many_periods(period, *field)
         return [start, *(self._at(start.time + k * period.years) for k in range(1, count)), end]
 
     def floating(self, points: Sequence[Point]) -> list[Period]:

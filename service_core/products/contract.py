@@ -42,8 +42,6 @@ class Contract(ABC):
     sheet: Sheet
     # Proceeds up to this are never worth taking.
     worthless: float = -math.inf
-    # Whether a payment can jump as the rates move, so that it has no pathwise derivative.
-    has_jumps: bool = False
 
     def __init__(self, dates: Iterable[float], rights: Iterable[float]) -> None:
         times = np.unique([0.0, *(max(date, 0.0) for date in dates)])

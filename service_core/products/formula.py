@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -160,17 +160,16 @@ class _Parser:
         return node
 
     def _sum(self) -> Node:
-        node = self._product()
-        while self._next in ("+", "-"):
-            _, sign, column = self._tokens.pop()
-            node = self._join(sign, column, node, self._product())
-        return node
+        return self._chain(("+", "-"), self._product)
 
     def _product(self) -> Node:
-        node = self._signed()
-        while self._next in ("*", "/"):
+        return self._chain(("*", "/"), self._signed)
+
+    def _chain(self, signs: tuple[str, str], operand: Callable[[], Node]) -> Node:
+        node = operand()
+        while self._next in signs:
             _, sign, column = self._tokens.pop()
-            node = self._join(sign, column, node, self._signed())
+            node = self._join(sign, column, node, operand())
         return node
 
     def _signed(self) -> Node:

@@ -1,4 +1,10 @@
-"""Runs a structured swap's formulas on the paths."""
+"""Runs a structured swap's formulas on the paths. For each period in turn:
+
+rate, cms, state ──► receive, pay ──► the next state ──► stop
+
+Its payment belongs to the knot at which its rate is known. A right to cancel may be taken only at
+such a knot, after some of the periods that it cancels; its proceeds then hand those back.
+"""
 
 import operator
 from collections.abc import Callable, Mapping
@@ -36,7 +42,6 @@ class StructuredSwap(Contract):
     def __init__(self, coupons: Coupons, writer: SheetWriter, loc: Location) -> None:
         periods, self._script, self._loc = coupons.periods, coupons.script, loc
         self._periods, self._cancellable = periods, coupons.cancellable
-        self.has_jumps = not self._script.is_continuous
         fixings = [max(period.fixing, 0.0) for period in periods]
         known = np.maximum.accumulate([max(p.known_at, p.fixing) for p in periods]).tolist()
         # A choice cannot be made before the periods that it leaves in place are known.

@@ -7,7 +7,8 @@ import pytest
 import QuantLib as ql
 
 from service_core import Curve, CurveQuote, InputError, Market, Tenor, curve_from_quotes
-from service_core.market.bootstrap import curve_notices, quote_jacobian
+from service_core.market.bootstrap import curve_notices
+from service_core.market.buckets import quote_jacobian
 
 TERMS = ["1W", "1M", "3M", "6M", "1Y", "18M", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "30Y"]
 # A plain day, one whose spot is a month's end, and one before a run of holidays.
