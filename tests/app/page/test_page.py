@@ -32,25 +32,34 @@ KEEP_REPLIES = """() => {
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One for all the tests, since a new one spends seconds on compiling Plotly."""
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    quiet += ["--disable-gpu", "--disable-software-rasterizer"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM or "chromium", args=quiet)
-        yield browser
+        yield browser.new_page()
         browser.close()
 
 
 @pytest.fixture
-def blank(browser):
+def blank(tab):
     """A page that must raise no error, and ask for nothing beyond the service."""
-    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
-    page.on("pageerror", faults.append)
-    page.route(
+    faults = []
+
+    def note(fault):
+        faults.append(fault)
+
+    tab.set_viewport_size({"width": 1300, "height": 900})
+    tab.on("pageerror", note)
+    tab.route(
         lambda url: not url.startswith("http://127.0.0.1:"),
-        lambda route: (faults.append(route.request.url), route.abort()),
+        lambda route: (note(route.request.url), route.abort()),
     )
-    yield page
-    page.close()
+    yield tab
+    tab.goto("about:blank")
+    tab.unroute_all()
+    tab.remove_listener("pageerror", note)
     assert faults == []
 
 
