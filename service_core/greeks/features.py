@@ -59,9 +59,10 @@ class Features:
         moves = np.empty((0, paths.count))
         if self.general.any():
             moves = self.stretches @ paths.increments(0).reshape(-1, paths.count)
-            moves = np.vstack([moves, moves**2 - 1]) * (
-                1 if paths.last_weights is None else paths.last_weights
-            )
+            moves = np.vstack([moves, moves**2 - 1])
+            if (weights := paths.last_weights) is not None:
+                # A contract's Greek carries the weight, whose noise would be most of its own.
+                moves = np.vstack([moves * weights, weights - 1])
         features = []
         for groupings, general in zip(self.groupings, self.general, strict=True):
             parts = [

@@ -111,6 +111,19 @@ def test_the_error_bars_of_greeks_match_their_scatter():
         assert np.median([greek.std_error for greek in greeks]) == pytest.approx(scatter, rel=0.3)
 
 
+def test_an_option_s_tilts_add_no_noise_to_the_delta_of_a_swap_beside_it():
+    model, legs = flat_model(9, DRIVERS["nig"], measure="spot"), {"receive": "rate", "pay": 0.04}
+    book = [core.Structured(start=1, maturity=5, **legs), core.Caplet(expiry=4, strike=0.07)]
+    alone, beside = (
+        core.price(model, products, full_only(paths=2048), greeks=["delta"])
+        .results[0]
+        .greeks.delta.parallel
+        for products in (book[:1], book)
+    )
+    assert abs(beside.value - alone.value) < 4 * np.hypot(alone.std_error, beside.std_error)
+    assert beside.std_error < 2 * alone.std_error
+
+
 def test_vega_does_not_depend_on_how_the_scale_is_split():
     def vega(scale):
         model, caplet = (
