@@ -22,6 +22,8 @@ _TOKEN = re.compile(
 )
 _HINTS = {
     "%": "write numbers as decimals, such as 0.03",
+    "bp": "write numbers as decimals, such as 0.0025",
+    "y": "cms takes a plain number of years, such as cms(10)",
     "^": "there are no powers, so multiply",
     "**": "there are no powers, so multiply",
     "==": "compare with <, <=, > or >=",
@@ -192,6 +194,10 @@ class _Parser:
             return Node("number", column, number=float(text))
         if text in _FUNCTIONS:
             return self._call(text, column)
+        if text.lower() == "if" and text not in self._names:
+            raise self._mistake(
+                column, "there is no if; multiply by a test, as in (rate > 0.03) * 2"
+            )
         if text not in self._names:
             known = (*self._names, *_FUNCTIONS)
             close = get_close_matches(text.lower(), known, n=1, cutoff=0.75)
@@ -247,7 +253,8 @@ class _Parser:
     def _unexpected(self, wanted: str) -> InputError:
         kind, text, column = self._tokens[-1]
         found = "the formula ends" if kind == "end" else f"{text[:20]!a} stands"
-        hint = _HINTS.get(text, "a formula has numbers, + - * /, brackets, min, max and < <= > >=")
+        usual = "a formula has numbers, + - * /, brackets, min, max and < <= > >="
+        hint = _HINTS.get(text.lower(), usual)
         return self._mistake(column, f"{found} where {wanted} should be; {hint}")
 
     def _mistake(self, column: int, what: str) -> InputError:
