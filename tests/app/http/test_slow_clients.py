@@ -12,10 +12,12 @@ from tests.builders import example, flat_request
 from tests.processes import PATIENCE, serving, wait_until
 
 ONE = example("one-caplet")
-# Its reply, of about 10 MB, is more than two sockets buffer.
+# Its reply, of about 9 MB, is more than two sockets buffer.
 WORDY = flat_request(40, {"type": "brownian"}, 0.1, paths=1024) | {
-    "products": [{"maturity": 20.5, "strike": 0.04}] * 250
+    "products": [{"maturity": 20.5, "strike": 0.04}] * 150
 }
+# A server that prices little starts sooner without the kernels.
+LIGHT = {"workers": 1, "engine": "numpy"}
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +67,7 @@ def test_a_stalled_upload_gets_408_and_is_closed(impatient):
 
 
 def test_an_upload_that_trickles_gets_408_at_the_deadline(tmp_path):
-    with serving(tmp_path, workers=1, timeout=1) as server, connect(server, head(10**6)) as slow:
+    with serving(tmp_path, timeout=1, **LIGHT) as server, connect(server, head(10**6)) as slow:
         slow.setblocking(False)
 
         def trickle():
@@ -87,7 +89,7 @@ def test_uploads_share_one_limit_and_small_requests_pass(tmp_path):
     limits = {"max_body_bytes": 10**6, "max_upload_bytes": 2 * 10**6, "stall_timeout": 300}
     large = json.dumps(ONE).encode() + b" " * 100_000
     headers = {"Content-Type": "application/json"}
-    with serving(tmp_path, workers=1, **limits) as server:
+    with serving(tmp_path, **LIGHT, **limits) as server:
         with ExitStack() as stalled:
             for _ in range(2):
                 stalled.enter_context(connect(server, head(10**6) + b" " * 999_999))
