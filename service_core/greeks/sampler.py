@@ -31,7 +31,8 @@ class GreekSampler(ABC):
         self.exposure, self.stage = exposure, stage
         self._coefficients: list[Floats] | None = None
         tile = max(_TILE_FLOATS // floats_a_path, _FEWEST_IN_A_TILE[stage.engine])
-        self._tile = 1 << max(min(tile, _MOST_FLOATS // floats_a_path), 16).bit_length() - 1
+        tile = max(min(tile, _MOST_FLOATS // floats_a_path), 16)
+        self._tile = 1 << (tile.bit_length() - 1)
 
     @abstractmethod
     def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:
@@ -41,9 +42,10 @@ class GreekSampler(ABC):
         """Each shifted model's part is fitted on its own features. Together, nearly equal gates
         could mimic the softening itself, whose bias would then stay."""
         exposure, size = self.exposure, min(batch_size, _PILOT_PATHS)
-        if not exposure.has_features:
+        if not exposure.features:
             return
-        sides = [None] if len(exposure.gates) < 2 else list(range(len(exposure.gates)))
+        models = len(exposure.features.gates)
+        sides = [None] if models < 2 else list(range(models))
         fits = [[Fit() for _ in range(exposure.count)] for _ in sides]
         for start in range(0, _PILOT_PATHS, size):
             batch = np.random.SeedSequence(seed, spawn_key=(_PILOT_STREAM, start))
