@@ -67,6 +67,6 @@ def _reply(
         "residuals": fit.residuals,
         "rates": fit.rates,
         "curves": built_curves(translation.market),
-        "warnings": warning_documents([*translation.notices(), *fit.warnings]),
+        "warnings": warning_documents([*translation.notices, *fit.warnings]),
         "run": run_document(fit.run),
     }

@@ -37,7 +37,7 @@ def pricing_reply(report: core.Report, request: Translation) -> Document:
         "periods": [_period(index, request) for index in range(request.tenor.rates)],
         "curves": built_curves(request.market),
         "diagnostics": report.diagnostics,
-        "warnings": warning_documents([*request.notices(), *report.warnings]),
+        "warnings": warning_documents([*request.notices, *report.warnings]),
         "run": run_document(report.run),
     }
     return reply | ({"total": _document(report.total)} if report.total else {})

@@ -12,7 +12,6 @@ from app.schemas.simulation import ModelRequest
 from app.translate_curves import curves_of
 from service_core.errors import Notice, within
 from service_core.execution import checkpoint
-from service_core.market.bootstrap import curve_notices
 from service_core.products.product import Product
 
 
@@ -21,7 +20,7 @@ class Translation:
 
     def __init__(self, request: ModelRequest, limits: Limits) -> None:
         self._request = request
-        self._notices: list[Notice] = []
+        self.notices: list[Notice] = []
         given = request.market
         with within("market"):
             self.market = core.Market(
@@ -49,13 +48,8 @@ class Translation:
             checkpoint()
             with within(name, index):
                 translated.append(schema.to_core())
-        self._notices += _signed_strikes(schemas, name)
+        self.notices += _signed_strikes(schemas, name)
         return translated
-
-    def notices(self) -> Iterator[Notice]:
-        """About the request, and the products that `book` has read."""
-        yield from curve_notices(self.market, self.tenor)
-        yield from self._notices
 
     def _tenor(self, tenor: list[float] | Schedule) -> core.Tenor:
         if isinstance(tenor, Schedule):

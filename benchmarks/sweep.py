@@ -74,7 +74,7 @@ def random_model(random: np.random.Generator) -> core.LiborModel:
             core.Factor(driver, core.ConstantVolatility(volatility * np.cos(angles))),
             core.Factor(core.Brownian(), core.ConstantVolatility(volatility * np.sin(angles))),
         ]
-    measure = random.choice(["terminal", "spot"])
+    measure = str(random.choice(["terminal", "spot"]))
     return core.LiborModel(core.Market(curve), core.Tenor(times), factors, shift, measure)
 
 

@@ -82,8 +82,7 @@ function pricesCard({ results, total }, unit) {
   const [best, ...others] = Object.keys(results[0].prices);
   const figure = (estimate) => (estimate ? withError(estimate, unit.scale) : "–");
   // A structured swap has no strike, though its result says 0.
-  const isOption = (result) => result.strike || result.volatility_time != null || result.fixed_leg;
-  const strike = (result) => fixed(isOption(result) ? result.strike : null, 100, 3);
+  const strike = (result) => fixed(result.type === "structured" ? null : result.strike, 100, 3);
   const own = (cell) => (item) => (item === total ? "" : cell(item));
   const terms = [
     ["expiry", own((result) => result.expiry_date ?? short(result.expiry, 6))],

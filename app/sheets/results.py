@@ -29,8 +29,7 @@ def label(given: str | int | None, index: int) -> str:
 
 def strike_of(result: Result) -> float | None:
     """A structured swap has none, though its result says 0."""
-    is_option = result.strike or result.volatility_time is not None or result.fixed_leg
-    return result.strike if is_option else None
+    return None if result.type == "structured" else result.strike
 
 
 def priced(reply: PricingReply) -> Iterator[tuple[str, Result | Total]]:

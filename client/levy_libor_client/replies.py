@@ -121,6 +121,8 @@ class Result(Reply):
 
     id: str | int | None
     """The product's own label."""
+    type: str | None = None
+    """The kind of product, as in a book. A cap's caplets have none."""
     expiry: float
     """The start of its first period, in years from today."""
     maturity: float

@@ -6,9 +6,13 @@ import numpy as np
 
 from service_core.errors import Notice
 from service_core.model.libor import LiborModel
+from service_core.pricing.results import Result
 from service_core.products.product import Product
+from service_core.products.resolved import Coupons, Trade
 
 _SUSPECT_FORWARD = 0.3
+# Above what a digital of 1 could pay.
+_LARGE_COUPON = 1.2
 # Normal volatilities a year. The first counts only where a large shift is its cause.
 _HIGH_VOLATILITY, _LARGE_SHIFT, _LOW_VOLATILITY = 0.03, 0.1, 5e-4
 
@@ -53,10 +57,19 @@ def model_notices(model: LiborModel) -> Iterator[Notice]:
 
 
 def product_notices(
-    product: Product, strike: float, forward: float, model: LiborModel
+    product: Product, trade: Trade, result: Result, model: LiborModel
 ) -> Iterator[tuple[str, str]]:
     """Codes and messages."""
-    if _is_far(strike, forward):
+    strike, forward = result.strike, result.forward
+    if isinstance(trade, Coupons):
+        value, annuity = next(iter(result.prices.values())).value, product.size * result.annuity
+        if abs(value) > _LARGE_COUPON * abs(annuity):
+            yield (
+                "large_coupon",
+                f"It is worth a coupon of {value / annuity:.0%} a year. Numbers in formulas are "
+                "decimals: 4% is 0.04.",
+            )
+    elif _is_far(strike, forward):
         yield (
             "strike_far_from_forward",
             f"The strike is {strike:.1%} and the forward {forward:.2%}. Strikes are decimals: was "

@@ -10,6 +10,7 @@ import numpy as np
 from service_core.arrays import Flags
 from service_core.errors import Notice
 from service_core.execution import Executor, OnProgress, checkpoint, part_of
+from service_core.market.bootstrap import curve_notices
 from service_core.model.libor import LiborModel
 from service_core.pricing import plausibility, trust
 from service_core.pricing.ledger import Accounts
@@ -25,7 +26,6 @@ from service_core.pricing.task import Task, Workload
 from service_core.products.book import Book
 from service_core.products.fixings import fixing_notices
 from service_core.products.product import Product
-from service_core.products.resolved import Coupons
 
 # The stream of seeds for the approximations' errors, where those have a simulation of their own.
 _ERRORS_STREAM = 2
@@ -85,6 +85,7 @@ class Pricer:
         diagnostics = self._diagnostics(plan, misses)
         watched = self._watched(self._asked, diverged)[:, :count]
         warnings = [
+            *curve_notices(self.model.market, self.model.tenor),
             *fixing_notices(self.products, self.model.term_structure),
             *plausibility.model_notices(self.model),
             *trust.run_notices(plan, simulation, misses[self.task.schemes[0]]),
@@ -98,9 +99,8 @@ class Pricer:
         results = [reporter.result(*numbered) for numbered in enumerate(self.products)]
         for index, (product, result) in enumerate(zip(self.products, results, strict=True)):
             checkpoint()
-            has_strike = not isinstance(self.accounts.book.trades[index], Coupons)
-            strike = result.strike if has_strike else result.forward
-            doubts = plausibility.product_notices(product, strike, result.forward, self.model)
+            trade = self.accounts.book.trades[index]
+            doubts = plausibility.product_notices(product, trade, result, self.model)
             warnings += [Notice(*n, ("products", index)) for n in (*doubts, *review.notices(index))]
         total = None if self.accounts.total_row is None else reporter.total(self.accounts.total_row)
         steps, seconds = len(plan.prices.stage.source.lead.pieces), time.perf_counter() - started

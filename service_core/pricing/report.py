@@ -23,9 +23,12 @@ class Reporter:
         trade, row = accounts.book.trades[index], accounts.product_rows[index]
         if not isinstance(trade, Strip):
             return self._contract(index, trade, product)
-        periods = [self._strip(r, size * weight) for r, weight in accounts.period_rows[index]]
+        periods = [
+            self._strip(r, size * weight, id=None) for r, weight in accounts.period_rows[index]
+        ]
         fixed_leg = _fixed_leg(trade.options[0].swap, product)
-        return self._strip(row, size, id=product.id, caplets=periods or None, fixed_leg=fixed_leg)
+        named = _named(product)
+        return self._strip(row, size, **named, caplets=periods or None, fixed_leg=fixed_leg)
 
     def total(self, row: int) -> Total:
         prices, gaps = (
@@ -46,12 +49,12 @@ class Reporter:
             list(dict.fromkeys(periods)) if len(swaps) > 1 else periods,
             None if first.pays_on_rate else first,
             entry,
-            **{"id": None} | more,
             strike=table.strikes.item(entry),
             forward=table.forwards.item(entry),
             annuity=table.annuities.item(entry),
             volatility_time=first.variance_time,
             black_shift=table.task.model.shift,
+            **more,
         )
 
     def _contract(self, index: int, trade: Choice | Coupons, product: Product) -> Result:
@@ -73,7 +76,7 @@ class Reporter:
             )
         decided = swap if isinstance(trade, Choice) else None
         terms = {"strike": strike, "forward": forward, "annuity": annuity, "fixed_leg": fixed_leg}
-        result = self._result(rows.value, size, periods, decided, None, id=product.id, **terms)
+        result = self._result(rows.value, size, periods, decided, None, **_named(product), **terms)
         if not rights:
             return result
         chances = self.table.values[rows.taken, 0] / self.table.values[rows.weight, 0]
@@ -135,6 +138,10 @@ class Reporter:
         if (biases := self.table.measurement.biases) is None:
             return None
         return Estimate(size * biases.item(row, 0), abs(size) * biases.item(row, 1))
+
+
+def _named(product: Product) -> dict[str, Any]:
+    return {"id": product.id, "type": type(product).__name__.lower()}
 
 
 def _fixed_leg(swap: Swap, product: Product) -> list[FixedPayment] | None:

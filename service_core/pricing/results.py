@@ -112,6 +112,7 @@ class Result:
     upper_bound: Estimate | None = None
     bound_gap: Estimate | None = None
     exercises: list[Exercise] | None = None
+    type: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

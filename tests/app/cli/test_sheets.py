@@ -75,8 +75,8 @@ def test_each_table_holds_the_reply_s_own_digits(run):
 
 def test_a_structured_swap_shows_no_strike_but_an_option_shows_one_of_zero(run):
     Path("trades.csv").write_text(
-        "type,expiry,maturity,strike,receive,fixed period\n"
-        "structured,,2Y,,rate,\nswaption,1Y,2Y,0,,\nbermudan,1Y,2Y,0,,6M\n"
+        "type,expiry,maturity,strike,receive\n"
+        "structured,,2Y,,rate\nswaption,1Y,2Y,0,\nbermudan,1Y,2Y,0,\n"
     )
     command = ("price", "book", "base.json", "--trades", "trades.csv")
     assert [row["strike"] for row in records(run(*command, "--csv")[1])] == ["", "0.0", "0.0", ""]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+import service_core as core
 from service_core import Curve, CurveQuote, InputError, Market, Tenor, curve_from_quotes
-from service_core.market.bootstrap import curve_notices
 from service_core.market.buckets import quote_jacobian
 
 TERMS = ["1W", "1M", "3M", "6M", "1Y", "18M", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "30Y"]
@@ -155,7 +155,10 @@ def test_quotes_that_no_curve_meets_are_named(extra, code, named):
 
 def test_a_mistyped_quote_that_can_be_met_gets_a_warning():
     def notices(quotes):
-        return list(curve_notices(Market(curve_from_quotes("SOFR", quotes, TODAY)), Tenor([1, 2])))
+        market = Market(curve_from_quotes("SOFR", quotes, TODAY))
+        factor = core.Factor(core.Brownian(), core.ConstantVolatility(0.2))
+        model = core.LiborModel(market, Tenor([1, 2]), [factor])
+        return core.price(model, [core.Caplet(expiry=1, strike="atm")]).warnings
 
     assert notices(swaps(0.04)) == []
     (notice,) = notices([*swaps(0.04), CurveQuote("swap", "4Y", 0.0044)])

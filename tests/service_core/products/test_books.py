@@ -74,6 +74,20 @@ def test_trades_share_their_equal_periods():
     assert all(a is b for a, b in zip(periods_of(short), periods_of(long)[:4], strict=True))
 
 
+def test_swaptions_share_a_swap_only_where_their_terms_do():
+    plain = {"expiry": "2Y", "maturity": "4Y", "strike": 0.03}
+    same = [{}, {"strike": "atm+5bp"}, {"side": "receiver", "notional": -3, "id": "sold"}]
+    others = [{"expiry": "3Y"}, {"maturity": "5Y"}, {"exercise": "1Y"}, {"fixed_period": "6M"}]
+    others += [{"maturity": None, "length": length} for length in ("1Y", "3Y")]
+    others += [{"fixed_day_count": "30/360"}, {"schedule": Schedule(payment_lag=0)}]
+    others += [{"notional": [2, 1]}, {"strike": [0.03, 0.04]}]
+    desk, book = Desk("2025-03-12"), [core.Swaption(**plain | terms) for terms in same + others]
+    today = desk.on(**SOFR)
+    together = [swaption.resolve(today) for swaption in book]
+    assert together == [swaption.resolve(desk.on(**SOFR)) for swaption in book]
+    assert len({id(strip.options[0].swap) for strip in together}) == 1 + len(others)
+
+
 def test_a_long_bermudan_stops_at_a_checkpoint():
     checks = iter(range(5))
 

@@ -75,6 +75,14 @@ def test_states_all_move_at_once_from_their_old_values():
     assert full(result).value == pytest.approx(1.02 ** -np.arange(3, 6) @ [0.01, 0.03, 0.01] / 2)
 
 
+@pytest.mark.parametrize(
+    ("pay", "codes"), [("4", ["large_coupon"]), ("rate > 0", []), ("0.04", [])]
+)
+def test_a_coupon_in_per_cent_gets_a_warning(pay, codes):
+    report = core.price(model(), [swap(pay=pay, notional=-5e6)], full_only(paths=2048))
+    assert [notice.code for notice in report.warnings] == codes
+
+
 def test_a_path_that_has_stopped_cannot_divide_by_zero():
     terms = {"receive": "0.01 / going", "state": {"going": {"start": 1, "next": "rate < 0.05"}}}
     stopped, plain = priced(
