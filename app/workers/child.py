@@ -33,13 +33,14 @@ def main() -> None:
     # A supervisor may signal every process of the service; the server decides when workers stop.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    # With a worker on every core, the server must still answer its probes promptly.
-    os.nice(5)
     watcher = _Watcher(daemon=True)
     watcher.start()
     connection = Connection(int(sys.argv[1]))
     warm_up()
     gc.freeze()
+    # With a worker on every core, the server must still answer its probes promptly. Not before
+    # the warm-up: on a busy machine, compiling at a low priority takes minutes.
+    os.nice(5)
     try:
         connection.send_bytes(b"ready")
         while True:
