@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _PILOT_STREAM, _PILOT_PATHS = 9, 2048
 # A tile's arrays take about so many floats, which keeps the memory flat.
 _TILE_FLOATS, _FEWEST_IN_A_TILE = 1 << 21, {"numba": 256, "numpy": 1024}
 _MOST_FLOATS = 24 << 20
+# Targets are summed a few at a time, since with many of them Python's calls would take the time.
+_SAMPLES_AT_A_TIME = 1 << 16
 
 
 class GreekSampler(ABC):
@@ -30,6 +33,9 @@ class GreekSampler(ABC):
     def __init__(self, exposure: Exposure, stage: Stage, floats_a_path: int) -> None:
         self.exposure, self.stage = exposure, stage
         self._coefficients: list[Floats] | None = None
+        # A page's options are all valued at once: in each run, and with their slopes.
+        options = max((len(page.signs) for page in exposure.pages), default=0)
+        floats_a_path += options * (2 * len(stage.runs) + 8)
         tile = max(_TILE_FLOATS // floats_a_path, _FEWEST_IN_A_TILE[stage.engine])
         tile = max(min(tile, _MOST_FLOATS // floats_a_path), 16)
         self._tile = 1 << (tile.bit_length() - 1)
@@ -67,12 +73,17 @@ class GreekSampler(ABC):
         for paths in self._tiles(seed, count):
             tile, total = Sums.empty(shape, paths.count), np.zeros((shape[1], paths.count))
             features = self.exposure.features(paths) if self._coefficients else []
-            for target, samples in enumerate(self.samples(paths)):
+            each, together = self.samples(paths), max(_SAMPLES_AT_A_TIME // total.size, 1)
+            for first in range(0, rows, together):
+                samples = np.array(list(islice(each, together)))
+                some = slice(first, first + len(samples))
                 if self._coefficients:
-                    samples = samples - self._coefficients[target] @ features[target]
-                tile.moments[:, target] = moments_of(samples)
+                    controls = zip(samples, self._coefficients[some], features[some], strict=True)
+                    for own, coefficients, own_features in controls:
+                        own -= coefficients @ own_features
+                tile.moments[:, some] = moments_of(samples)
                 if sizes is not None:
-                    total += sizes[target] * samples
+                    total += np.tensordot(sizes[some], samples, 1)
             if sizes is not None:
                 tile.moments[:, -1] = moments_of(total)
             sums += tile
