@@ -180,10 +180,21 @@ class Approximation:
 
 
 def _growth(driver: Driver, points: Complexes, move: Floats, tilt: Floats) -> Complexes:
-    at_tilt = driver.cumulant(tilt)
+    """ψ at the `points` z."""
+    return _compensated(points, *_cumulants(driver, points, move, tilt))
+
+
+def _cumulants(
+    driver: Driver, points: Complexes, move: Floats, tilt: Floats
+) -> tuple[Complexes, Floats, Floats]:
+    """κ at θ + z ν, at θ and at θ + ν."""
     moved: Complexes = tilt + points * move
-    growth: Complexes = driver.cumulant(moved) - at_tilt
-    growth -= points * (driver.cumulant(tilt + move) - at_tilt)
+    return driver.cumulant(moved), driver.cumulant(tilt), driver.cumulant(tilt + move)
+
+
+def _compensated(points: Complexes, at_z: Complexes, at_0: Floats, at_1: Floats) -> Complexes:
+    growth: Complexes = at_z - at_0
+    growth -= points * (at_1 - at_0)
     return growth
 
 
@@ -191,10 +202,13 @@ def _growth_slopes(
     driver: Driver, points: Complexes, move: Floats, tilt: Floats
 ) -> Iterator[Complexes]:
     """ψ's derivatives in ν, in θ and in the driver's coordinates. A driver gives only κ."""
-    base = _growth(driver, points, move, tilt)
+    at_z, at_0, at_1 = _cumulants(driver, points, move, tilt)
     nudge = _NUDGE / 10 / math.sqrt(driver.variance or 1.0)
-    yield (_growth(driver, points, move + nudge, tilt) - base) / nudge
-    yield (_growth(driver, points, move, tilt + nudge) - base) / nudge
+    up_z, up_0, up_1 = _cumulants(driver, points, move, tilt + nudge)
+    slope_z, slope_0, slope_1 = (up_z - at_z) / nudge, (up_0 - at_0) / nudge, (up_1 - at_1) / nudge
+    yield points * (slope_z - slope_1)
+    yield _compensated(points, slope_z, slope_0, slope_1)
+    base = _compensated(points, at_z, at_0, at_1)
     coordinates = np.array(driver.coordinates())
     for unit in np.eye(len(coordinates)):
         nudged = driver.at_coordinates((coordinates + _NUDGE * unit).tolist())

@@ -31,6 +31,11 @@ class Slopes(NamedTuple):
     volatilities: Floats
     drivers: list[Floats]
 
+    def above(self, other: "Slopes") -> "Slopes":
+        """These residuals, and then the other's."""
+        drivers = [np.vstack(pair) for pair in zip(self.drivers, other.drivers, strict=True)]
+        return Slopes(np.vstack([self.volatilities, other.volatilities]), drivers)
+
 
 @dataclass(frozen=True, eq=False)
 class Regimes:

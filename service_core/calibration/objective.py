@@ -60,10 +60,9 @@ class Objective:
     def jacobian(self, parameters: Parameters, point: Point) -> Floats:
         """Of the misses, and then the walls."""
         vector, model = point.vector, parameters.coefficients(point.vector)
-        prices = parameters.chain(vector, self.approximation.slopes(model))
-        walls = np.zeros((len(point.walls), prices.shape[1]))
-        if point.walls.max() > 1e-5:
-            walls = parameters.chain(vector, self.walls.slopes(model))
+        pairs = zip(self.approximation.slopes(model), self.walls.slopes(model), strict=True)
+        slopes = parameters.chain(vector, [upper.above(lower) for upper, lower in pairs])
+        prices, walls = np.split(slopes, [len(point.time_values)])
         if "shift" in self.setting.parts:
             nudged = parameters.coefficients(np.r_[vector[:-1], vector[-1] + _SHIFT_NUDGE])
             change = self.approximation.time_values(nudged) - point.time_values
