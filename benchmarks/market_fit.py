@@ -1,7 +1,8 @@
 """Calibrates to real quotes: `python -m benchmarks.market_fit FOLDER [--only WORDS]`.
 
-The folder holds the files that `market_requests` names; docs/calibration.md credits them. Every
-fit is then repriced through the pricing route, on other paths.
+The folder holds the files that `market_requests` names; docs/calibration.md credits them. The
+invented cubes of `market_sabr` follow. Every fit is then repriced through the pricing route,
+on other paths.
 """
 
 import argparse
@@ -16,8 +17,10 @@ import numpy as np
 
 from app.examples import EXAMPLES
 from benchmarks.market_requests import FILES, STABILITY, Request, lognormal, months
+from benchmarks.market_sabr import sabr_requests
 from benchmarks.work import BP, hardware, print_table
 from levy_libor_client import Client
+from service_core import VarianceGamma
 from service_core.arrays import Floats
 from tests.processes import serving
 
@@ -81,6 +84,9 @@ def scattered(model: Request, random: np.random.Generator) -> Request:
     def driver(old: Request) -> Request:
         if old["type"] == "piecewise":
             return old | {"drivers": [driver(piece) for piece in old["drivers"]]}
+        if old["type"] == "variance_gamma":
+            nu = 10 ** random.uniform(-2, 1.5)
+            return old | {"sigma": 1, "nu": nu, "theta": random.uniform(-0.7, 0.7) / nu**0.5}
         alpha = 10 ** random.uniform(-0.5, 1.3)
         new = {"alpha": alpha, "beta": alpha * random.uniform(-0.7, 0.7), "delta": alpha}
         return old | new if old["type"] == "nig" else old
@@ -103,27 +109,27 @@ def from_scattered_starts(client: Client, request: Request, model: Request) -> s
     return f"{len(starts)} scattered starts: from {min(errors):.2f} to {max(errors):.2f} bp"
 
 
+def volatilities_and_tails(model: Request) -> tuple[Floats, Floats]:
+    """An automatic model's, as [factor, row, rate] and [driver, side]."""
+    factors = model["factors"]
+    tails = [
+        VarianceGamma(sigma=piece["sigma"], nu=piece["nu"], theta=piece["theta"]).domain
+        for factor in factors
+        for piece in factor["driver"].get("drivers", ())
+    ]
+    return np.array([factor["volatility"]["values"] for factor in factors]), 1 / np.abs(tails)
+
+
 def after_a_move(client: Client, request: Request, fit: Any) -> str:
     quotes = [quote | {"normal_vol": quote["normal_vol"] + BP} for quote in request["quotes"]]
     again = fitted(client, request | {"quotes": quotes, "model": fit["model"]})
-    old, new = (
-        np.array([factor["volatility"]["values"] for factor in reply["model"]["factors"]])
-        for reply in (fit, again)
-    )
-    before, after = (
-        np.array(
-            [
-                (*(piece["alpha"] + side * piece["beta"] for side in (-1, 1)), piece["delta"])
-                for factor in reply["model"]["factors"]
-                for piece in factor["driver"].get("drivers", ())
-            ]
-        )
-        for reply in (fit, again)
-    )
+    (old, before), (new, after) = (volatilities_and_tails(reply["model"]) for reply in (fit, again))
     moved = np.linalg.norm(new - old, axis=0) / np.linalg.norm(old, axis=0)
+    lowest = min(quote["normal_vol"] for quote in request["quotes"])
     return (
-        f"all quotes up by 1 bp, from the last fit: volatilities move by at most {moved.max():.1%} "
-        f"and the drivers' tails and scales by {np.abs(after / before - 1).max():.1%}, in "
+        f"all quotes up by 1 bp (the lowest by {BP / lowest:.1%}), from the last fit: volatilities "
+        f"move by {np.median(moved):.1%} in the median and {moved.max():.1%} at most, and the "
+        f"drivers' tails by at most {np.abs(after / before - 1).max():.1%}, in "
         f"{again['run']['seconds']:.1f} s against {fit['run']['seconds']:.1f} s"
     )
 
@@ -145,6 +151,7 @@ def requests_in(folder: Path) -> Iterator[tuple[str, Request]]:
             yield name, request
             if name.startswith("SOFR"):
                 yield f"{name}; lognormal", lognormal(request)
+    yield from sabr_requests()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -22,7 +22,7 @@ def _factors(*pairs: tuple[Request, Request]) -> list[Request]:
     return [{"driver": driver, "volatility": volatility} for driver, volatility in pairs]
 
 
-def _swaps(rows: list[Any]) -> list[Request]:
+def swaps(rows: list[Any]) -> list[Request]:
     return [{"type": "swap", "maturity": maturity, "rate": rate} for maturity, rate in rows]
 
 
@@ -30,7 +30,7 @@ def _caps(rows: list[Any], unit: str = "normal_vol") -> list[Request]:
     return [{"type": "cap", "maturity": m, "strike": strike, unit: vol} for m, strike, vol in rows]
 
 
-def _swaption(exercise: str, length: str, offset: float, vol: float) -> Request:
+def swaption(exercise: str, length: str, offset: float, vol: float) -> Request:
     terms = {"exercise": exercise, "length": length, "strike": f"atm{offset * 1e4:+.0f}bp"}
     return {"type": "swaption", **terms, "normal_vol": vol}
 
@@ -43,11 +43,11 @@ def lognormal(request: Request) -> Request:
 
 
 def sofr(data: Request) -> Iterator[tuple[str, Request]]:
-    curve = {"index": "SOFR", "quotes": _swaps(data["swaps"]), "extrapolate": True}
+    curve = {"index": "SOFR", "quotes": swaps(data["swaps"]), "extrapolate": True}
     market = {"valuation_date": data["valuation_date"], "discount_curve": curve}
-    cube, caps = [_swaption(*row) for row in data["swaptions"]], _caps(data["caps"])
+    cube, caps = [swaption(*row) for row in data["swaptions"]], _caps(data["caps"])
     core = [
-        _swaption(exercise, length, offset, vol)
+        swaption(exercise, length, offset, vol)
         for exercise, length, offset, vol in data["swaptions"]
         if exercise in ("3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y")
         and length in ("2Y", "5Y", "10Y")
@@ -87,15 +87,15 @@ def eur_2016(data: Request) -> Iterator[tuple[str, Request]]:
     deposit = {"type": "deposit", "maturity": "6M", "rate": data["deposit_6m"]}
     market = {
         "valuation_date": data["valuation_date"],
-        "discount_curve": {"index": "EONIA", "quotes": _swaps(data["ois"])},
+        "discount_curve": {"index": "EONIA", "quotes": swaps(data["ois"])},
         "forward_curve": {
             "index": "EURIBOR6M",
-            "quotes": [deposit, *fras, *_swaps(data["swaps_6m"])],
+            "quotes": [deposit, *fras, *swaps(data["swaps_6m"])],
         },
     }
     quotes = _caps([row for row in data["caps"] if months(row[0]) <= 120 and row[1] <= 0.05])
     quotes += [
-        _swaption(exercise, length, 0, vol)
+        swaption(exercise, length, 0, vol)
         for exercise, length, vol in data["swaptions"]
         if max(months(exercise), months(length)) <= 120
     ]

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from service_core.arrays import Floats, Indices
-from service_core.calibration.automatic import automatic_driver_prior
+from service_core.calibration.automatic_drivers import driver_at, driver_unknowns
 from service_core.calibration.coefficients import Coefficients, Regimes, Slopes
 from service_core.calibration.free_volatilities import FreeVolatilities
 from service_core.calibration.smooth_volatilities import SmoothVolatilities
@@ -23,7 +23,7 @@ Part = Literal["volatility", "driver", "shift"]
 _REGIME_CHANGE = 0.7
 # A shift ordinarily leaves this much room below zero, or below the lowest forward or strike if
 # that is negative. Quotes say little of it, and unheld it would run to 30% for a slight gain.
-USUAL_ROOM, _LOG_ROOM_DEVIATION = 0.04, 0.3
+USUAL_ROOM, _LOG_ROOM_DEVIATION = 0.04, 0.35
 _NUDGE = 1e-6
 
 
@@ -118,7 +118,12 @@ class Parameters:
         if "driver" not in self.setting.parts:
             return drivers
         parts = np.split(values, np.cumsum([len(driver.coordinates()) for driver in drivers])[:-1])
-        moved = [d.at_coordinates(part.tolist()) for d, part in zip(drivers, parts, strict=True)]
+        moved = [
+            driver_at(part.tolist())
+            if self.setting.automatic
+            else old.at_coordinates(part.tolist())
+            for old, part in zip(drivers, parts, strict=True)
+        ]
         return self._unit(index, moved)[0]
 
     def _unit(self, index: int, drivers: Sequence[Driver]) -> tuple[Sequence[Driver], float]:
@@ -144,7 +149,7 @@ class Parameters:
         if "driver" not in self.setting.parts:
             return Unknowns.none()
         if self.setting.automatic:
-            return automatic_driver_prior(drivers)
+            return driver_unknowns(drivers)
         start = np.concatenate([driver.coordinates() for driver in drivers])
         changes = _changes(drivers)
         return Unknowns.near_start(start, np.ones(len(start)), changes, np.zeros(len(changes)))

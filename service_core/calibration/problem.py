@@ -29,8 +29,8 @@ _LOWEST_STRIKE = -0.1
 _BELOW_ZERO = 0.01
 # For the automatic model's `Noise`. In bp: how far a smile is trusted, how far a lone quote, and
 # the miss that is taken to be half the model's own.
-_NOISE_SHARE, _FULL_SMILE = 1.2, 16
-_SMILE_PRECISION, _LEVEL_PRECISION, _MODEL_ERROR = 0.5, 0.1, 6.0
+_NOISE_SHARE, _FULL_SMILE = 1.4, 16
+_SMILE_PRECISION, _LEVEL_PRECISION, _MODEL_ERROR = 0.45, 0.09, 3.0
 # Entries in the Jacobian's and the exposures' largest arrays, at about a gigabyte each.
 _MOST_SLOPES, _MOST_EXPOSURES = 1.2e8, 2e7
 

@@ -10,6 +10,7 @@ with the frequency, and prefers surfaces that do not change with t.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class _Waves(NamedTuple):
 
 
 _SURFACES = (
-    _Waves(8, 8, constant=3.0, life=0.5, time=0.3, both=0.3),
+    _Waves(8, 8, constant=3.0, life=0.65, time=0.3, both=0.3),
     _Waves(3, 4, constant=0.15, life=0.15, time=0.06, both=0.06),
     _Waves(3, 4, constant=0.08, life=0.09, time=0.05, both=0.05),
 )
@@ -42,6 +43,9 @@ AMPLITUDES = sum(waves.in_time * waves.in_life for waves in _SURFACES)
 # Beyond this many half waves the amplitudes fall with the square of the frequency.
 _SMOOTH_FROM = 3.0
 _ORDINARY_NORMAL_VOL = 0.008
+# A central bank's next steps are mostly known, so the rates that fix soon are ordinarily calmer:
+# by this much in the log, which fades with t + τ over this many years.
+_CALM, _CALM_YEARS = 0.55, 0.35
 # Years. A curve's forwards are steps, which should not show in the volatilities.
 _FORWARD_SMOOTHING = 0.75
 
@@ -68,6 +72,9 @@ class SmoothVolatilities:
         start, ones = self._nearest(hint, shift), np.ones(AMPLITUDES)
         self.unknowns = Unknowns(start, 2 * ones, np.diag(ones), 0 * ones)
 
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "_bases"}
+
     def volatilities(self, values: Floats, shift: float) -> list[Volatility]:
         table = self._table(values, shift)
         return [PiecewiseVolatility(self._breaks, table[:, :, f].tolist()) for f in range(3)]
@@ -83,10 +90,10 @@ class SmoothVolatilities:
         turned = _direction(a + np.pi / 2, b) * [1, 1, 0]
         changes = (_direction(a, b), turned, _direction(a, b + np.pi / 2))
         columns = []
-        for waves, change in zip(_SURFACES, changes, strict=True):
+        for basis, change in zip(self._bases, changes, strict=True):
             moved = ((size * change)[self._rows] * self._regimes.moving[:, :, None]).reshape(-1, 3)
             by_surface = sum(slope * moved[:, f] for f, slope in enumerate(slopes))
-            columns.append(by_surface @ self._basis(waves)[self._rows].reshape(len(moved), -1))
+            columns.append(by_surface @ basis[self._rows].reshape(len(moved), -1))
         return np.hstack(columns)
 
     def _table(self, values: Floats, shift: float) -> Floats:
@@ -95,11 +102,18 @@ class SmoothVolatilities:
         return table
 
     def _surfaces(self, values: Floats) -> list[Floats]:
-        # The first factor moves the long rates, and the second the short ones.
+        """`v`, `a` and `b`. Ordinarily the first factor moves the long rates, the second the short
+        ones, and the third those between them against both."""
         life = np.log1p(self._lives / 0.7)
-        ordinary = np.log(_ORDINARY_NORMAL_VOL), 0.42 * (2.7 - life), 0.25 * np.cos(1.7 * life)
-        parts = zip(ordinary, _SURFACES, np.split(values, self._cuts[:-1]), strict=True)
-        return [mean + self._basis(waves) @ amplitudes for mean, waves, amplitudes in parts]
+        calm = _CALM * np.exp(-(self._times + self._lives) / _CALM_YEARS)
+        level = np.log(_ORDINARY_NORMAL_VOL) - calm
+        ordinary = level, 0.42 * (2.7 - life), 0.25 * np.cos(1.7 * life)
+        parts = zip(ordinary, self._bases, np.split(values, self._cuts[:-1]), strict=True)
+        return [mean + basis @ amplitudes for mean, basis, amplitudes in parts]
+
+    @cached_property
+    def _bases(self) -> list[Floats]:
+        return [self._basis(waves) for waves in _SURFACES]
 
     def _basis(self, waves: _Waves) -> Floats:
         """As [row, rate, amplitude]. Half a wave reaches from before today to some 60 years."""
@@ -130,8 +144,8 @@ class SmoothVolatilities:
         given = level, np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
         ordinary = self._surfaces(np.zeros(AMPLITUDES))
         values = []
-        for waves, surface, mean in zip(_SURFACES, given, ordinary, strict=True):
-            basis, gaps = self._basis(waves)[seen], (surface - mean)[seen]
+        for whole, surface, mean in zip(self._bases, given, ordinary, strict=True):
+            basis, gaps = whole[seen], (surface - mean)[seen]
             # What the cosines cannot follow is noise, and the prior weighs against that.
             noise = 1e-4
             for _ in range(2):
