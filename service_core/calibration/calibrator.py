@@ -1,7 +1,7 @@
 """Fits on the fast approximation, then corrects it against the full scheme until they agree."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -9,6 +9,7 @@ from functools import cached_property
 from service_core.api import Pricing
 from service_core.calibration.correction import Corrector
 from service_core.calibration.descent import Guess, Noise
+from service_core.calibration.dynamics import zigzags
 from service_core.calibration.objective import BASIS_POINTS, Objective
 from service_core.calibration.outcome import Calibration, conclude
 from service_core.calibration.outline import ModelOutline
@@ -28,12 +29,14 @@ _ROUNDS, _SMOOTHING_ROUNDS = 6, 2
 # A given structure is first fitted as closely as it can be, under a faint prior.
 _FAINT = Noise(share=0.1, least=0.002)
 # If even that fit misses by this many bp, its last gains come from bending the parameters to
-# noise. The prior then gets the largest of these shares that raises the miss by at most 5%.
-_INEXACT_FIT, _SMOOTHING_SHARES, _PRICE_OF_SMOOTHNESS = 0.1, (2.0, 1.0, 0.5, 0.25), 1.05
-# A structure that cannot fit bends its volatilities the most, and has the least to lose.
-_PRICE_OF_A_POOR_FIT = 1.1
+# noise. The prior is then strengthened, to one of these shares of the miss.
+_INEXACT_FIT, _SMOOTHING_SHARES = 0.1, (0.25, 0.5, 1.0, 2.0)
+# The most by which that may multiply the miss, of a fit within its tolerance and of one beyond it.
+_PRICE_OF_SMOOTHNESS, _PRICE_OF_A_POOR_FIT = 1.05, 1.1
 # An automatic model that misses by less than this many bp is a recent fit, and needs no rival.
 _RECENT = 10.0
+# Gains below this share of its cost are not worth the drift of the parameters that they take.
+_SMALL_GAIN_ON_A_RECENT_FIT = 0.01
 
 
 class Calibrator:
@@ -110,7 +113,8 @@ class Calibrator:
         guesses = first_guesses(objective, self._starts, noise, executor)
         if problem.setting.automatic and problem.hinted and guesses[0].miss(objective) < _RECENT:
             # Uncorrected, the approximation would only pull an earlier fit away.
-            return refitted(objective, corrector.roughly(guesses[0]), executor)
+            recent = replace(guesses[0], small_gain=_SMALL_GAIN_ON_A_RECENT_FIT)
+            return refitted(objective, corrector.roughly(recent), executor)
         return best_of(objective, guesses, executor, on_progress)
 
     def _allowed(self, closest: float) -> float:
@@ -121,13 +125,27 @@ class Calibrator:
         return min(_PRICE_OF_SMOOTHNESS * closest, tolerance)
 
     def _smooth(self, closest: Guess, executor: Executor) -> Guess | None:
+        """The smoothest fit that is allowed. One that misses its tolerance has no error to spare,
+        and gives up only enough to end a zigzag."""
         objective = self._objective
         miss = closest.miss(objective)
-        for share in _SMOOTHING_SHARES if miss > _INEXACT_FIT else ():
-            guess = refitted(objective, replace(closest, noise=Noise(0, share * miss)), executor)
-            if guess.miss(objective) <= self._allowed(miss):
-                return guess
-        return None
+        if miss <= _INEXACT_FIT:
+            return None
+
+        def allowed_fits(shares: Iterable[float]) -> Iterator[Guess]:
+            for share in shares:
+                noise = Noise(0, share * miss)
+                guess = refitted(objective, replace(closest, noise=noise), executor)
+                if guess.miss(objective) <= self._allowed(miss):
+                    yield guess
+
+        if miss <= self._tolerance * BASIS_POINTS:
+            return next(allowed_fits(reversed(_SMOOTHING_SHARES)), None)
+        guess = None
+        for guess in allowed_fits(_SMOOTHING_SHARES):
+            if not zigzags(objective.model_at(guess.parameters, guess.point.vector)):
+                break
+        return guess
 
 
 def calibrate(

@@ -1,5 +1,6 @@
 """Corrects the approximation against the full scheme, and refits, until the two agree."""
 
+import math
 from dataclasses import dataclass, replace
 
 from service_core.api import Pricing
@@ -30,6 +31,7 @@ class Corrector:
         objective, trials = self.objective, list[tuple[Trial, Guess]]()
         for index in range(rounds):
             listener = part_of(on_progress, "", 1 - 0.5**index, 1 - 0.5 ** (index + 1))
+            expected = guess
             try:
                 trial, guess = self._priced(guess, self.simulation, listener)
             except InputError:
@@ -44,6 +46,8 @@ class Corrector:
             trials.append((trial, guess))
             if is_worse or min(trial.rms, miss) < _EXACT_FIT or index == rounds - 1:
                 break
+            if self._bears_out(expected, guess):
+                break
             guess = refitted(objective, guess, self.executor)
             gains = 1 - guess.cost(objective, noise) / cost, abs(1 - guess.miss(objective) / miss)
             if max(gains) < _SMALL_GAIN:
@@ -55,6 +59,14 @@ class Corrector:
         paths = min(self.simulation.most_paths, _ROUGH_PATHS)
         rough = replace(self.simulation, paths=paths, target_std_error=None, estimate_bias=False)
         return self._priced(guess, rough, ignore_progress)[1]
+
+    def _bears_out(self, expected: Guess, found: Guess) -> bool:
+        """Whether a refit is sure to gain little: at most the squared change of the corrections."""
+        before, after = (
+            self.objective.misses(guess.point.normal_vols + guess.corrections)
+            for guess in (expected, found)
+        )
+        return expected.settled and math.dist(before, after) ** 2 < _SMALL_GAIN * (after @ after)
 
     def _priced(
         self, guess: Guess, simulation: Simulation, on_progress: OnProgress

@@ -13,9 +13,8 @@ from service_core.errors import InputError
 from service_core.execution import checkpoint
 
 _STEPS_A_CALL, _TRIES_A_STEP = 5, 12
-# The search has settled when one step promises less than the first share of the cost, or a
-# whole call removes less than the second.
-_SMALL_STEP_GAIN, _SMALL_CALL_GAIN = 1e-4, 4e-3
+# The search has settled when a whole call removes less than this share of the cost.
+_SMALL_CALL_GAIN = 4e-3
 # In natural sizes of any one unknown.
 _LONGEST_STEP = 0.75
 
@@ -38,12 +37,14 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """`corrections` are added to the approximate volatilities."""
+    """`corrections` are added to the approximate volatilities. The search has settled when a step
+    neither promises nor removes the share `small_gain` of the cost."""
 
     parameters: Parameters
     point: Point
     corrections: Floats
     noise: Noise
+    small_gain: float = 1e-4
     damping: float = 1.0
     settled: bool = False
 
@@ -95,7 +96,8 @@ def _step(objective: Objective, guess: Guess) -> tuple[Guess, float]:
         if better is not None:
             gain = cost - better.cost(objective, noise)
             kept = gain / promised
-            settled = max(gain, promised) < _SMALL_STEP_GAIN * cost and damping < 10
+            # Heavy damping shrinks a step's gain in proportion, however much is left.
+            settled = max(gain, promised) * max(damping / 10, 1) < guess.small_gain * cost
             damping = max(damping * max(0.2, 1 - (2 * kept - 1) ** 3), 1e-2)
             return replace(better, damping=damping, settled=settled), 1 - gain / cost
         damping, tries = 4 * damping, tries + 1

@@ -10,6 +10,9 @@ from scipy.special import softmax
 from service_core.model.drivers.base import Driver
 from service_core.model.libor import LiborModel
 
+# A rate's volatility may stand this far, in the log, from the middle of its two neighbours'.
+_SMOOTH_BEND = 0.05
+
 
 @dataclass(frozen=True)
 class RateDynamics:
@@ -46,3 +49,8 @@ def jump_size(driver: Driver) -> float:
     """The root mean square jump, weighted by the variance that it brings, in yearly deviations."""
     sizes, log_masses = driver.jump_measure(0.0)
     return math.sqrt(softmax(log_masses) @ sizes**2 / driver.variance) if len(sizes) else 0.0
+
+
+def zigzags(model: LiborModel) -> bool:
+    logs = np.log(np.maximum(model.black_volatilities(), 1e-12))
+    return bool(np.abs(np.diff(logs, 2)).max(initial=0) / 2 > _SMOOTH_BEND)

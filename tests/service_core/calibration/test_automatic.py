@@ -5,8 +5,12 @@ import pytest
 import QuantLib as ql
 
 import service_core as core
+from benchmarks.market_sabr import Cube
+from service_core.calibration.automatic_drivers import driver_at, numbers_of
 from service_core.calibration.dynamics import jump_size
-from tests.builders import BP, codes, full_only
+from service_core.calibration.objective import Objective
+from service_core.calibration.problem import Problem
+from tests.builders import BP, answer, codes, full_only
 
 FEW_PATHS = full_only(paths=8192)
 EXPIRIES = (0.25, 0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
@@ -78,12 +82,39 @@ def test_expiries_that_were_left_out_are_priced_well():
     assert rms(errors[out]) < 1.5
 
 
-def test_after_a_small_move_the_last_fit_barely_changes(fit):
+def test_after_a_small_move_the_last_fit_barely_changes_and_takes_few_steps(fit, monkeypatch):
+    steps, jacobian = [], Objective.jacobian
+    monkeypatch.setattr(Objective, "jacobian", lambda *at: steps.append(at) or jacobian(*at))
     moved = [replace(quote, normal_vol=quote.normal_vol + BP) for quote in sabr_cube()]
     again = core.calibrate(fit.model, moved, FEW_PATHS)
     old, new = volatilities(fit.model), volatilities(again.model)
     assert (np.linalg.norm(new - old, axis=0) / np.linalg.norm(old, axis=0)).max() < 0.03
     assert abs(np.mean([residual.normal_vol_error for residual in again.residuals])) < 0.3 * BP
+    assert len(steps) <= 5
+
+
+def test_a_fit_with_nig_drivers_is_still_taken_for_an_automatic_one(fit):
+    nig = core.NIG(alpha=2, beta=0.3, delta=2)
+    *jumping, bend = fit.model.factors
+    factors = [*(f.with_drivers([nig] * len(f.regimes.drivers)) for f in jumping), bend]
+    problem = Problem(outline(factors=factors, shift=0.04, measure="spot"), sabr_cube(), None)
+    assert problem.setting.automatic
+    likeness = driver_at(numbers_of(nig))
+    assert likeness.variance == pytest.approx(nig.variance)
+    assert jump_size(likeness) == pytest.approx(jump_size(nig), rel=0.1)
+    assert likeness.theta > 0
+
+
+@pytest.mark.parametrize("driver", [core.Brownian(), core.VarianceGamma(sigma=2, nu=3, theta=-1)])
+def test_a_driver_s_numbers_give_it_back(driver):
+    assert driver_at(numbers_of(driver)).coordinates() == pytest.approx(driver.coordinates())
+
+
+def test_a_smile_that_lasts_for_ten_years_is_fitted_with_plausible_jumps():
+    request = Cube("SOFR", 0.04, 0.01, beta=0.5, shift=0.03, rho=-0.2, nu=0.5).request()
+    fit = answer("calibrate", request | {"simulation": {"paths": 4096, "estimate_bias": False}})
+    assert fit["rms_error"] < 2.5 * BP
+    assert codes(fit) == set()
 
 
 def test_a_wild_start_of_the_same_structure_ends_at_the_same_model(fit):
@@ -115,4 +146,4 @@ def test_what_is_given_is_honoured():
     assert (fit.model.shift, fit.model.measure, fit.converged) == (0.02, "terminal", True)
     held = core.calibrate(outline(), quotes, FEW_PATHS, fit=["volatility"]).model
     assert held.shift == 0.04
-    assert {driver.beta for driver in held.factors[0].regimes.drivers} == {0}
+    assert {driver.theta for driver in held.factors[0].regimes.drivers} == {0}
