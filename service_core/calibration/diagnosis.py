@@ -6,6 +6,7 @@ from typing import get_args
 
 import numpy as np
 
+from service_core.arrays import Floats
 from service_core.calibration.dynamics import jump_size
 from service_core.calibration.objective import BASIS_POINTS
 from service_core.calibration.parameters import Part
@@ -28,7 +29,8 @@ def poor_fit(problem: Problem, trial: Trial, walls: Sequence[Wall], tolerance: f
         "poor_fit",
         f"The fit is poor: the best model misses the quotes by {trial.rms:.3g} bp of normal "
         f"volatility (root mean square), against a tolerance of "
-        f"{tolerance * BASIS_POINTS:.3g} bp. It misses {named}. {_remedy(problem, trial, walls)}",
+        f"{tolerance * BASIS_POINTS:.3g} bp. It misses {named}. "
+        f"{_without_time_value(trial, quotes.weights)}{_remedy(problem, trial, walls)}",
     )
 
 
@@ -48,6 +50,19 @@ def model_notices(model: LiborModel) -> Iterator[Notice]:
                 "mispriced; fit the shift too, or leave model.factors out.",
                 ("model", "factors", index, "driver"),
             )
+
+
+def _without_time_value(trial: Trial, weights: Floats) -> str:
+    """A few such quotes can make up most of the error, and their residuals show none."""
+    priced = np.where(np.isnan(trial.normal_vols), 0, weights)
+    count = np.count_nonzero(weights) - np.count_nonzero(priced)
+    if not count or not priced.any():
+        return ""
+    rest = BASIS_POINTS * math.sqrt(np.average(trial.misses**2, weights=priced))
+    return (
+        f"The simulation gave no time value to {count} of the quotes, which counts as a volatility "
+        f"of zero; the others are missed by {rest:.3g} bp. "
+    )
 
 
 def _remedy(problem: Problem, trial: Trial, walls: Sequence[Wall]) -> str:
