@@ -10,6 +10,7 @@ from service_core.arrays import Floats
 from service_core.calibration.automatic import automatic_factors
 from service_core.calibration.objective import Objective
 from service_core.calibration.parameters import Parameters, Setting
+from service_core.calibration.walls import Walls
 from service_core.errors import InputError
 from service_core.execution import checkpoint
 from service_core.model.drivers.base import Driver
@@ -17,6 +18,8 @@ from service_core.model.libor import Factor
 
 # A start should clear the walls with volatilities this many times its own.
 _ROOM_TO_GROW = 1.3
+# A wall's residual beyond which a start is repaired, and not left for the search to push back.
+_INTO_A_WALL = 10.0
 # A start within this ratio of the quotes' level is left at its own.
 _NEAR_ENOUGH = 1.25
 _ORDINARY_VOLATILITY = 0.2
@@ -63,10 +66,10 @@ def repaired(
     multiple = 1 / float(np.median(ratios[ratios > 0]))
     if not 1 / _NEAR_ENOUGH < multiple < _NEAR_ENOUGH:
         factors = _scaled(setting, factors, multiple)
-    if "driver" in setting.parts and _wall(objective, factors, shift) > 10:
+    if "driver" in setting.parts and _wall(objective, factors, shift) > _INTO_A_WALL:
         factors = _thinned(objective, factors, shift)
     for _ in range(200):
-        if setting.parts == ("shift",) or _wall(objective, factors, shift) <= 10:
+        if setting.parts == ("shift",) or _wall(objective, factors, shift) <= _INTO_A_WALL:
             break
         factors = _scaled(setting, factors, 0.9)
     return Parameters(setting, factors, shift)
@@ -97,26 +100,31 @@ def _wall(objective: Objective, factors: Sequence[Factor], shift: float) -> floa
 
 def _thinned(objective: Objective, factors: Sequence[Factor], shift: float) -> list[Factor]:
     """The nearest drivers of the same variances whose tails are thin enough."""
-    fixed = Parameters(replace(objective.setting, parts=()), factors, shift)
-    model = fixed.coefficients(np.zeros(0))
-    model = model._replace(loadings=_ROOM_TO_GROW * model.loadings)
-    start = np.array([c for row in model.drivers for driver in row for c in driver.coordinates()])
+    regimes, tenor = objective.setting.regimes, objective.setting.today.tenor
+    thinned = []
+    for factor, pieces in zip(factors, regimes.pieces, strict=True):
+        loadings = _ROOM_TO_GROW * regimes.loadings(tenor, factor.volatility)
+        drivers = list(factor.regimes.drivers)
+        for piece in np.unique(pieces):
+            drivers[piece] = _thin(
+                drivers[piece], objective.walls, loadings[pieces == piece], shift
+            )
+        thinned.append(factor.with_drivers(drivers))
+    return thinned
 
-    def drivers_at(move: Floats) -> list[list[Driver]]:
-        values = iter((start + move).tolist())
 
-        def moved(old: Driver) -> Driver:
-            new = old.at_coordinates([next(values) for _ in old.coordinates()])
-            return new.scaled((old.variance / new.variance) ** 0.5) if old.variance else old
+def _thin(driver: Driver, walls: Walls, rows: Floats, shift: float) -> Driver:
+    start = np.array(driver.coordinates())
 
-        return [[moved(driver) for driver in row] for row in model.drivers]
+    def moved(move: Floats) -> Driver:
+        new = driver.at_coordinates((start + move).tolist())
+        return new.scaled((driver.variance / new.variance) ** 0.5) if driver.variance else driver
 
     def residuals(move: Floats) -> Floats:
         checkpoint()
-        return np.concatenate([objective.walls(model._replace(drivers=drivers_at(move))), move])
+        return np.concatenate([walls.around(moved(move), rows, shift), move])
 
-    move = least_squares(residuals, np.zeros(len(start)), bounds=(-8, 8), max_nfev=40).x
-    return [f.with_drivers(row) for f, row in zip(factors, drivers_at(move), strict=True)]
+    return moved(least_squares(residuals, np.zeros(len(start)), bounds=(-8, 8), max_nfev=40).x)
 
 
 def _moving(setting: Setting, given: Sequence[Factor]) -> list[Factor]:

@@ -50,8 +50,13 @@ class Walls:
         self._forwards = np.r_[np.full(first, today.forwards[first]), today.forwards[first:]]
 
     def __call__(self, model: Coefficients) -> Floats:
-        depths = [self._depths(*at[3:], model.shift)[0] for at in self._drivers(model)]
-        residuals: Floats = _STIFFNESS * np.logaddexp(0, np.concatenate(depths))
+        return np.concatenate(
+            [self.around(driver, rows, model.shift) for *_, driver, rows in self._drivers(model)]
+        )
+
+    def around(self, driver: Driver, rows: Floats, shift: float) -> Floats:
+        """One driver's three, where its volatilities are `rows`, as [regime, rate]."""
+        residuals: Floats = _STIFFNESS * np.logaddexp(0, self._depths(driver, rows, shift)[0])
         return residuals
 
     def slopes(self, model: Coefficients) -> list[Slopes]:
