@@ -66,7 +66,8 @@ class Corrector:
             self.objective.misses(guess.point.normal_vols + guess.corrections)
             for guess in (expected, found)
         )
-        return expected.settled and math.dist(before, after) ** 2 < _SMALL_GAIN * (after @ after)
+        change, misses = math.dist(before, after) ** 2, float(after @ after)
+        return expected.settled and change < _SMALL_GAIN * misses
 
     def _priced(
         self, guess: Guess, simulation: Simulation, on_progress: OnProgress
