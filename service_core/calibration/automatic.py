@@ -37,13 +37,12 @@ def is_automatic(factors: Sequence[Factor], tenor: Tenor) -> bool:
         return len(own) == len(usual) and np.allclose(own, usual, rtol=0, atol=2 * _NEAR)
 
     def matches(own: Factor, usual: Factor) -> bool:
-        kinds = Brownian if isinstance(usual.driver, Brownian) else automatic_drivers.JUMPING
         return (
             type(own.volatility) is type(usual.volatility)
             and own.volatility.breakpoints == factors[0].volatility.breakpoints
             and alike(own.volatility.breakpoints, usual.volatility.breakpoints)
             and alike(own.regimes.breaks, usual.regimes.breaks)
-            and all(isinstance(driver, kinds) for driver in own.regimes.drivers)
+            and list(map(type, own.regimes.drivers)) == list(map(type, usual.regimes.drivers))
         )
 
     structures = (automatic_factors(tenor, jumps) for jumps in (True, False))

@@ -22,12 +22,9 @@ from service_core.arrays import Floats
 from service_core.calibration.unknowns import Unknowns
 from service_core.model.drivers.base import Driver
 from service_core.model.drivers.brownian import Brownian
-from service_core.model.drivers.nig import NIG
 from service_core.model.drivers.variance_gamma import VarianceGamma
 
 BREAKS = (1 / 12, 0.25, 0.5, 1, 2, 5)
-# Release 0.2.0 fitted NIG, and its models are still good starts.
-JUMPING = (VarianceGamma, NIG)
 # √ν in each regime.
 _USUAL_SIZES = (0.16, 0.36, 0.65, 1.1, 1.7, 2.4, 3.0)
 
@@ -56,13 +53,10 @@ def usual_drivers(regimes: int) -> list[Driver]:
 
 
 def numbers_of(driver: Driver) -> list[float]:
-    """A NIG driver gets those of a variance gamma with a like smile."""
     if isinstance(driver, Brownian):
         return driver.coordinates()
     down, up = 1 / np.abs(driver.domain)
     nu, skew = (down**2 + up**2) / driver.variance, math.log(up / down) / 2
-    if isinstance(driver, NIG):
-        nu, skew = nu / 2, skew / 2
     return [math.log(nu) / 2, skew, math.log(driver.variance) / 2]
 
 

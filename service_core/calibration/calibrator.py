@@ -13,7 +13,7 @@ from service_core.calibration.dynamics import zigzags
 from service_core.calibration.objective import BASIS_POINTS, Objective
 from service_core.calibration.outcome import Calibration, conclude
 from service_core.calibration.outline import ModelOutline
-from service_core.calibration.parameters import Parameters, Part
+from service_core.calibration.parameters import Part
 from service_core.calibration.problem import Problem
 from service_core.calibration.quotes import Quote
 from service_core.calibration.search import best_of, first_guesses, refitted
@@ -71,9 +71,8 @@ class Calibrator:
     @property
     def workload(self) -> Workload:
         """That of one pricing, of `most_pricings`."""
-        start = self._starts[0]
-        model = self._objective.model_at(start, start.unknowns.start)
-        return Pricing(model, self._problem.quotes.products, self._simulation).workload
+        problem = self._problem
+        return Pricing(problem.at_rest(), problem.quotes.products, self._simulation).workload
 
     def run(
         self,
@@ -103,14 +102,10 @@ class Calibrator:
     def _objective(self) -> Objective:
         return self._problem.objective()
 
-    @cached_property
-    def _starts(self) -> list[Parameters]:
-        return self._problem.starts(self._objective)
-
     def _search(self, corrector: Corrector, executor: Executor, on_progress: OnProgress) -> Guess:
         problem, objective = self._problem, self._objective
         noise = problem.automatic_noise if problem.setting.automatic else _FAINT
-        guesses = first_guesses(objective, self._starts, noise, executor)
+        guesses = first_guesses(objective, problem.starts(objective), noise, executor)
         if problem.setting.automatic and problem.hinted and guesses[0].miss(objective) < _RECENT:
             # Uncorrected, the approximation would only pull an earlier fit away.
             recent = replace(guesses[0], small_gain=_SMALL_GAIN_ON_A_RECENT_FIT)

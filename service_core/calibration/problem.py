@@ -92,6 +92,12 @@ class Problem:
         precision = _SMILE_PRECISION if self.quotes.strikes_a_smile > 1 else _LEVEL_PRECISION
         return Noise(share, least=precision * share, ceiling=_MODEL_ERROR)
 
+    def at_rest(self) -> LiborModel:
+        """The structure with no volatility. It sizes the work before a start is sought."""
+        today = self.setting.today
+        factors = [replace(f, volatility=f.volatility.scaled(0.0)) for f in self.factors]
+        return LiborModel(today.market, today.tenor, factors, self.shift, self.measure)
+
     def objective(self) -> Objective:
         cells = self.setting.regimes.moving.size
         slopes = cells * len(self.factors) * len(self.quotes.quotes)

@@ -5,6 +5,7 @@ import pytest
 from app.limits import Limit, Limits
 from app.operations import OPERATIONS
 from app.settings import Settings, usable_cores
+from service_core import InputError
 from tests.builders import answer, changed, codes, example, flat_request, refusal
 
 NIG = {"type": "nig", "alpha": 40, "delta": 40}
@@ -97,3 +98,10 @@ def test_each_limit_spells_the_setting_that_it_reads():
     assert limits
     for limit in limits:
         assert limit.most == getattr(settings, limit.setting.removeprefix("LEVY_LIBOR_").lower())
+
+
+def test_a_calibration_is_sized_before_its_start_is_sought(monkeypatch):
+    monkeypatch.delattr("service_core.calibration.problem.Problem.starts")
+    body = json.dumps(example("calibration")).encode()
+    with pytest.raises(InputError, match="LEVY_LIBOR_MAX_WORK"):
+        OPERATIONS["calibrate"].accept(body, Settings(max_work=1e6))

@@ -9,7 +9,6 @@ from benchmarks.market_sabr import Cube
 from service_core.calibration.automatic_drivers import driver_at, numbers_of
 from service_core.calibration.dynamics import jump_size
 from service_core.calibration.objective import Objective
-from service_core.calibration.problem import Problem
 from tests.builders import BP, answer, codes, full_only
 
 FEW_PATHS = full_only(paths=8192)
@@ -93,18 +92,6 @@ def test_after_a_small_move_the_last_fit_barely_changes_and_takes_few_steps(fit,
     assert len(steps) <= 5
 
 
-def test_a_fit_with_nig_drivers_is_still_taken_for_an_automatic_one(fit):
-    nig = core.NIG(alpha=2, beta=0.3, delta=2)
-    *jumping, bend = fit.model.factors
-    factors = [*(f.with_drivers([nig] * len(f.regimes.drivers)) for f in jumping), bend]
-    problem = Problem(outline(factors=factors, shift=0.04, measure="spot"), sabr_cube(), None)
-    assert problem.setting.automatic
-    likeness = driver_at(numbers_of(nig))
-    assert likeness.variance == pytest.approx(nig.variance)
-    assert jump_size(likeness) == pytest.approx(jump_size(nig), rel=0.1)
-    assert likeness.theta > 0
-
-
 @pytest.mark.parametrize("driver", [core.Brownian(), core.VarianceGamma(sigma=2, nu=3, theta=-1)])
 def test_a_driver_s_numbers_give_it_back(driver):
     assert driver_at(numbers_of(driver)).coordinates() == pytest.approx(driver.coordinates())
@@ -118,7 +105,7 @@ def test_a_smile_that_lasts_for_ten_years_is_fitted_with_plausible_jumps():
 
 
 def test_a_wild_start_of_the_same_structure_ends_at_the_same_model(fit):
-    wild = core.NIG(alpha=0.3, beta=0.2, delta=2)
+    wild = core.VarianceGamma(sigma=3, nu=12, theta=1.5)
     first, second, third = fit.model.factors
     factors = [
         first.with_drivers([wild] * len(first.regimes.drivers)),
