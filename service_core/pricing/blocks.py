@@ -23,6 +23,8 @@ _LONG_RUN = 1 << 17
 # In steps of one rate on one path, of which a worker does 10^8 to 10^9 a second.
 _BLOCK_WORK = {"numba": 4e7, "numpy": 6e6}
 _BATCH_WORK = 4e7
+# So that several workers can share a run evenly.
+_FEWEST_BLOCKS = 16
 
 
 class Simulated(Protocol):
@@ -78,14 +80,17 @@ def path_work(experiment: Experiment) -> int:
 def blocks_of(
     first: Block, paths: int, work: float, engine: str, first_look: int = 0
 ) -> Iterator[Block]:
-    """Blocks like `first` start at one batch, and grow until handing one over costs nothing.
+    """Blocks like `first` grow until handing one over costs nothing, and shrink towards the end.
 
-    With `first_look`, a block of so many paths comes first, in case it is enough.
+    With `first_look`, a block of so many paths comes first, in case it is enough, and the next
+    ones are small for the same reason.
     """
     size, start = first.batch_size, 0
     most_batches = max(int(_BLOCK_WORK[engine] / (size * work)), 1)
+    worth_sending = 0 if first_look else min(most_batches // 3, paths // (_FEWEST_BLOCKS * size))
+    fewest_batches = max(worth_sending, 4096 // size, 1)
     while start < paths:
-        batches = min(most_batches, max(min(start, paths - start) // (4 * size), 4096 // size, 1))
+        batches = min(most_batches, max(min(start, paths - start) // (4 * size), fewest_batches))
         end = min(start + batches * size if start or not first_look else first_look, paths)
         yield Block(first.experiment, first.stream, first.seed, start, end, size)
         start = end
