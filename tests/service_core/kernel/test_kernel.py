@@ -51,6 +51,19 @@ def test_the_steps_agree_on_the_same_increments(measure, scheme, stop):
     assert np.abs(histories[0] - histories[1]).max() < 1e-12
 
 
+@pytest.mark.parametrize("scheme", ["full", "frozen"])
+def test_the_terminal_numeraire_agrees_where_one_path_s_rates_run_away(scheme):
+    dynamics = dynamics_of(flat_model(19, core.Brownian(), shift=0.9), [0.5, 1])
+    increments, anchors = increments_for(dynamics, 300), []
+    increments[0, 0, 7] = 250
+    for own in (NUMPY, KERNEL):
+        walk = own.walk(scheme, dynamics, 300, False)
+        walk.advance(increments, len(increments))
+        anchors.append(walk.history.log_anchors)
+    assert walk.history.states.max() > 45
+    assert anchors[1] == pytest.approx(anchors[0], rel=1e-12, abs=1e-12)
+
+
 def numbers(value):
     if dataclasses.is_dataclass(value):
         value = dataclasses.asdict(value)
