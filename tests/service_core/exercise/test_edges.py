@@ -88,7 +88,8 @@ def test_a_wide_gap_is_a_warning_whatever_the_swap_itself_is_worth(fixed):
         exercises=[2, 3, 4],
     )
     report = core.price(model(), [rough, swap(**SNOWBALL, exercises=YEARLY)], full_only(paths=4096))
-    assert [(w.code, w.loc) for w in report.warnings] == [("wide_bounds", ("products", 0))]
+    expected = ["large_coupon", "wide_bounds"] if fixed else ["wide_bounds"]
+    assert [(w.code, w.loc) for w in report.warnings] == [(c, ("products", 0)) for c in expected]
 
 
 def test_the_approximations_follow_the_full_schemes_rule_on_its_paths():
