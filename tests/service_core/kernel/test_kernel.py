@@ -170,7 +170,7 @@ def compiled():
 core.warm_up()
 before = compiled()
 quarterly = core.Schedule(period="3M", rate="compounded")
-models = ("kou", "spot", 9), ("variance_gamma", "terminal", 3), ("brownian", "terminal", 59)
+models = ("kou", "spot", 9), ("kou", "terminal", 3), ("brownian", "terminal", 59)
 for name, measure, rates in models:
     for products in (
         [core.Caplet(expiry=0.1 + 0.01 * n, strike=0.04, schedule=quarterly) for n in range(70)],
@@ -181,6 +181,8 @@ for name, measure, rates in models:
             settings = core.Simulation(paths=100, variance_reduction=reduced)
             model = flat_model(rates, DRIVERS[name], measure=measure)
             core.price(model, products, settings, greeks=["delta", "gamma"], greeks_of="total")
+for driver in DRIVERS.values():
+    core.price(flat_model(3, driver), [core.Caplet(expiry=1.5, strike=0.04)], greeks=["delta"])
 print(before, compiled())
 """
     env = os.environ | {"LEVY_LIBOR_ENGINE": "numba", "PYTHONPATH": str(ROOT)}
