@@ -1,4 +1,4 @@
-"""Names for the array types that the core passes around."""
+"""Array types, and one way to thin a list."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,8 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+
+
+def spread_out(count: int, most: int) -> Indices:
+    """At most so many of `range(count)`, evenly spaced from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

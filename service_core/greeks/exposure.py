@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from service_core.arrays import Flags, Floats, Indices
-from service_core.greeks.features import Features, featured_options, spread_out
+from service_core.arrays import Flags, Floats, Indices, spread_out
+from service_core.greeks.features import Features, featured_options
 from service_core.greeks.gates import Gates, gate_part
 from service_core.greeks.holdings import HeldContract, HeldPage, Targets
 from service_core.model.grid import RateGrid
@@ -44,7 +44,8 @@ class Exposure:
         of_contracts = targets.holdings[:, contract_rows].toarray()
         featured = featured_options(design, targets, weights, of_contracts)
         companions = np.flatnonzero(np.isin(shelf.places, targets.companions))
-        sampled = spread_out(_held(weights), _SAMPLED_OPTIONS)
+        options = _held(weights)
+        sampled = options[spread_out(len(options), _SAMPLED_OPTIONS)]
         design.look_only_at(np.r_[_held(featured), companions, sampled])
         flipped = design.flips(for_greeks=True)
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from service_core.arrays import Flags, Floats, Indices
+from service_core.arrays import Flags, Floats, spread_out
 from service_core.greeks.gates import Gates
 from service_core.greeks.holdings import Targets
 from service_core.pricing.design import Design
@@ -86,14 +86,10 @@ def featured_options(
     order = np.argsort(design.shelf.places)
     for target, held in enumerate(of_contracts):
         for contract in np.flatnonzero(held)[:_PROXIES].tolist():
-            proxies = spread_out(np.array(targets.proxies[contract], np.intp), _PROXIES)
-            for option in order[proxies]:
+            proxies = np.array(targets.proxies[contract], np.intp)
+            for option in order[proxies[spread_out(len(proxies), _PROXIES)]]:
                 featured[target, option] += held[contract]
     return sparse.csr_array(featured)
-
-
-def spread_out(values: Indices, most: int) -> Indices:
-    return values[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(np.intp)]
 
 
 def _stretch_sums(dynamics: Dynamics) -> Floats:

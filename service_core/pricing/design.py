@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from service_core.arrays import Flags, Floats, Indices
+from service_core.arrays import Flags, Floats, Indices, spread_out
 from service_core.checks import TIME_TOLERANCE
 from service_core.model.grid import RateGrid
 from service_core.pricing.task import RUNAWAY_TAIL, Task
@@ -124,9 +124,8 @@ class Design:
         # With one factor and volatilities that never change, everything moves along one X.
         if grid.spot or (grid.factors == 1 and len(self.dynamics.drifts) == 1 and own):
             return list(own.values())
-        most = min(len(steps), _MOST_NUMERAIRES, max(len(own), _FEWEST_NUMERAIRES))
-        picks = np.linspace(0, len(steps) - 1, most).round()
-        chosen = steps[picks.astype(np.intp)].tolist()
+        most = min(_MOST_NUMERAIRES, max(len(own), _FEWEST_NUMERAIRES))
+        chosen = steps[spread_out(len(steps), most)].tolist()
         read = np.arange(grid.rows) >= self.dynamics.layout.kept[1:, :1]
         along = (projections.along(step, grid.weights * read[step, None]) for step in chosen)
         return [projection for found in along for projection, _ in found]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from service_core.arrays import spread_out
 from service_core.checks import TIME_TOLERANCE
 from service_core.execution import checkpoint
 from service_core.market.period import Period
@@ -144,5 +145,4 @@ def _own_swap(tenor: Tenor, rate: int) -> Swap:
 
 
 def _some(swaps: list[Swap], most: int) -> list[Swap]:
-    picks = np.linspace(0, len(swaps) - 1, min(len(swaps), most)).round()
-    return [swaps[int(pick)] for pick in picks]
+    return [swaps[pick] for pick in spread_out(len(swaps), most)]

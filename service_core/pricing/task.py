@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, spread_out
 from service_core.model.grid import RateGrid
 from service_core.model.libor import LiborModel
 from service_core.pricing.ledger import Ledger
@@ -122,8 +122,7 @@ class Task:
         if (alone and self.ledger.contracts) or timing.are_many(times, self.grid):
             return True
         horizons = np.unique(times[times > 0])
-        picks = np.linspace(0, len(horizons) - 1, min(len(horizons), 6)).round().astype(np.intp)
-        return _runs_away(self.grid, horizons[picks])
+        return _runs_away(self.grid, horizons[spread_out(len(horizons), 6)])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, spread_out
 from service_core.model.drivers.base import Driver
 from service_core.simulation.dynamics import Dynamics
 from service_core.variance.projection import Projection
@@ -103,8 +103,7 @@ def _ladder(projections: Sequence[Projection]) -> list[Projection]:
 def _far_strikes(strikes: Sequence[Aim]) -> list[Aim]:
     far = [aim for aim in strikes if _FAR_STRIKES[0] < abs(aim[1]) < _FAR_STRIKES[1]]
     far.sort(key=lambda aim: aim[1] > 0)
-    picks = np.unique(np.linspace(0, len(far) - 1, min(len(far), _MOST_STRIKES)).round())
-    return [far[int(pick)] for pick in picks]
+    return [far[pick] for pick in spread_out(len(far), _MOST_STRIKES)]
 
 
 def _tilt_limits(dynamics: Dynamics) -> Floats:
