@@ -15,6 +15,7 @@ _TEXT_BYTES, _VALUE_BYTES, _LIST_BYTES, _OBJECT_BYTES = 5, 80, 200, 1000
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.S)
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 _LONG_INTEGER = 100
+_CONTAINERS = dict, list
 
 
 class _Repeated(dict[str, Any]):
@@ -91,7 +92,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _check(value: Any, loc: Location, limits: Limits) -> None:
-    if not isinstance(value, dict | list):
+    if not isinstance(value, _CONTAINERS):
         return
     if len(loc) >= limits.settings.max_nesting:
         raise _too_deep(loc, limits.settings.max_nesting)
@@ -106,7 +107,7 @@ def _check(value: Any, loc: Location, limits: Limits) -> None:
             "repeated_key",
         )
     for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-        if isinstance(item, dict | list):
+        if isinstance(item, _CONTAINERS):
             _check(item, (*loc, key), limits)
 
 

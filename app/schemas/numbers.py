@@ -17,14 +17,15 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d{1,4})?", re.ASCII)
 _UNIT = re.compile(r"(.*?) ?(%|bps?)")
 _OFFSET = re.compile(r"(?:atmf?|at[ _-]?the[ _-]?money)\s*([+-])\s*([\d.,].*)")
 _LONGEST = 100
+_NUMBERS = float, int
 
 
 def read_number(value: Any, units: bool = False) -> float:
     """With `units`, text may end in % or bp."""
-    if isinstance(value, str) and len(value) <= _LONGEST:
-        number = _from_text(value, units)
-    elif isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, _NUMBERS) and value is not True and value is not False:
         number = float(value)
+    elif isinstance(value, str) and len(value) <= _LONGEST:
+        number = _from_text(value, units)
     else:
         raise problem("float_type", f"{shown(value)} is not a number; give one, such as 0.5.")
     if not math.isfinite(number):
@@ -56,7 +57,7 @@ def _from_text(original: str, units: bool) -> float:
 
 
 def read_rate(value: Any) -> float:
-    return read_number(value, units=True)
+    return read_number(value, True)
 
 
 def has_unit(value: Any) -> bool:
