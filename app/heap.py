@@ -1,4 +1,4 @@
-"""Keeps the heap of a very large request from stalling the server, or from outlasting it."""
+"""Keeps Python's collector from slowing a start, or stalling the server on a very large request."""
 
 import ctypes
 import gc
@@ -7,6 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _NEVER = 1 << 30
+_YOUNG_WHILE_LOADING = 100_000
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Libraries are made of objects that last, and searching those takes a quarter of a start."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_YOUNG_WHILE_LOADING)
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(*usual)
 
 
 @contextmanager

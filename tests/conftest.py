@@ -6,12 +6,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 import service_core
+from app.heap import loading
 from tests.processes import serving
 
 
 def pytest_sessionstart():
     """On a new machine the kernels are compiled here, and not inside some test's patience."""
-    service_core.warm_up()
+    with loading():
+        service_core.warm_up()
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from app.examples import EXAMPLES, SHEETS
+from app.heap import loading
 
 _EXIT_CODES = (
     "Exit codes: 0 done, 1 the request failed, 2 wrong usage or settings, 130 interrupted."
@@ -139,12 +140,15 @@ def _run(arguments: argparse.Namespace) -> int:
             print(f"error: {source}: {problem['msg']}", file=sys.stderr)
         return 2
     if arguments.command == "serve":
-        from app.cli.serve import serve
+        with loading():
+            from app.cli.serve import serve
 
         return serve(settings, arguments.host, arguments.port)
-    from app.cli.request import run_request
+    # The kernels load as they are first called, so the work is part of it.
+    with loading():
+        from app.cli.request import run_request
 
-    return run_request(arguments, settings)
+        return run_request(arguments, settings)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

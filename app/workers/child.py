@@ -4,7 +4,6 @@ Parcels arrive on the socket. Standard input carries the numbers of parcels to c
 closes when the server dies, however it dies.
 """
 
-import gc
 import os
 import signal
 import sys
@@ -12,8 +11,7 @@ import threading
 from functools import partial
 from multiprocessing.connection import Connection
 
-from app.workers.parcel import execute
-from service_core import warm_up
+from app.heap import loading
 
 
 class _Watcher(threading.Thread):
@@ -36,8 +34,11 @@ def main() -> None:
     watcher = _Watcher(daemon=True)
     watcher.start()
     connection = Connection(int(sys.argv[1]))
-    warm_up()
-    gc.freeze()
+    with loading():
+        from app.workers.parcel import execute
+        from service_core import warm_up
+
+        warm_up()
     # With a worker on every core, the server must still answer its probes promptly. Not before
     # the warm-up: on a busy machine, compiling at a low priority takes minutes.
     os.nice(5)
