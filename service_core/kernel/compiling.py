@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import set_option
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 TILE = 128
+_VECTORS = 4
 
 _CORE = Path(__file__).parents[1]
 # What the kernels take in from other files. numba itself watches only a function's own file.
@@ -69,8 +72,30 @@ def in_turn() -> Iterator[None]:
         (folder / "complete").touch()
 
 
+class _Interleaving(Compiler):
+    """Has each loop work on several vectors at once. A long chain such as `exp` otherwise leaves
+    the processor waiting for its own results, and LLVM interleaves only short ones by itself.
+
+    The option is the whole process's, so it is set only while one of our functions is compiled.
+    """
+
+    _depth = 0
+
+    def compile_extra(self, func: Any) -> Any:
+        self._nest(1)
+        try:
+            return cast(Any, super()).compile_extra(func)
+        finally:
+            self._nest(-1)
+
+    @classmethod
+    def _nest(cls, step: int) -> None:
+        cls._depth += step
+        set_option("levy-libor", f"-force-vector-interleave={_VECTORS if cls._depth else 0}")
+
+
 def _compiled(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(pipeline_class=_Interleaving, **options)(function))
 
 
 @cache

@@ -54,16 +54,22 @@ def at_least(value: float, limit: float) -> float:
 
 
 @scalar
-def exp(x: float) -> float:
-    """For x up to 709. Below -700 it gives exp(-700)."""
+def _reduced(x: float) -> tuple[float, int]:
+    """`x = r + n log 2`. Gives r, and what adds n to the exponent of a float's bits."""
     x = at_least(x, -700.0)
     rounded = x * (1 / math.log(2)) + _ROUNDER
     n = rounded - _ROUNDER
-    r = x - n * _LOG_2_HIGH - n * _LOG_2_LOW
+    return x - n * _LOG_2_HIGH - n * _LOG_2_LOW, bits_of(rounded) << 52
+
+
+@scalar
+def exp(x: float) -> float:
+    """For x up to 709. Below -700 it gives exp(-700)."""
+    r, twos = _reduced(x)
     s = r * r
     even = _E[2] + s * (_E[4] + s * (_E[6] + s * (_E[8] + s * _E[10])))
     odd = _E[1] + s * (_E[3] + s * (_E[5] + s * (_E[7] + s * _E[9])))
-    scaled: float = float_of(bits_of(1 + r * (odd + r * even)) + (bits_of(rounded) << 52))
+    scaled: float = float_of(bits_of(1 + r * (odd + r * even)) + twos)
     return scaled
 
 
@@ -101,10 +107,29 @@ def level_of(state: float) -> float:
 
 
 @scalar
+def _over_growth(state: float, floor: float) -> tuple[float, float, float]:
+    """`δ (L + s)`, 1 and `1 + δ L`, all times one number. Where a division follows anyway,
+    Padé's ratio for `exp` is cheaper than a polynomial."""
+    r, twos = _reduced(at_most(state, LARGEST_STATE))
+    s = r * r
+    even, odd = 1 + s * (1 / 9 + s * (1 / 1008)), 1 / 2 + s * (1 / 72 + s * (1 / 30240))
+    level, one = float_of(bits_of(even + r * odd) + twos), even - r * odd
+    return level, one, level + floor * one
+
+
+@scalar
 def weight_of(state: float, floor: float) -> float:
     """The drift's `w`."""
-    level = level_of(state)
-    return level / (level + floor)
+    level, _, growth = _over_growth(state, floor)
+    return level / growth
+
+
+@scalar
+def weight_and_discount(state: float, floor: float) -> tuple[float, float]:
+    """`w` and `1 / (1 + δ L)`."""
+    level, one, growth = _over_growth(state, floor)
+    inverse = 1 / growth
+    return level * inverse, one * inverse
 
 
 @kernel

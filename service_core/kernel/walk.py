@@ -7,7 +7,7 @@ import numpy as np
 from service_core.arrays import Floats, Indices
 from service_core.execution import checkpoint
 from service_core.kernel.compiling import TILE, inner, kernel, scalar
-from service_core.kernel.functions import at_least, level_of, log, weight_of
+from service_core.kernel.functions import at_least, log, weight_and_discount, weight_of
 from service_core.kernel.rows import add_multiple, copy, fill
 from service_core.kernel.tables import Tables, tables_of
 from service_core.simulation.dynamics import Dynamics, Layout
@@ -19,9 +19,9 @@ _FULL, _TAYLOR, _FROZEN = range(3)
 _MODES = {"full": _FULL, "taylor": _TAYLOR, "frozen": _FROZEN}
 # A tile's planes [row, path]. The first three, with the deflator in a last row, are carried over
 # from one call to the next.
-_STATES, _WEIGHTS, _FROZEN_STATES, _DRIFTS, _GROWTH = range(5)
+_STATES, _WEIGHTS, _FROZEN_STATES, _DRIFTS, _DISCOUNTS = range(5)
 # So few rows fit the cache on twice the paths, which halves the cost of starting each loop.
-_FEW_ROWS = 24
+_FEW_ROWS = 48
 _NEARLY_LARGEST = math.exp(LARGEST_STATE - 1)
 
 
@@ -135,7 +135,7 @@ def _take_step(
     for count in range(high - low):
         row = low + count if t.spot else high - 1 - count
         x, w, b, floor = tile[_STATES, row], tile[_WEIGHTS, row], tile[_DRIFTS, row], t.floors[row]
-        z, g = tile[_FROZEN_STATES, row] if mode == _TAYLOR else x, tile[_GROWTH, row]
+        z, d = tile[_FROZEN_STATES, row] if mode == _TAYLOR else x, tile[_DISCOUNTS, row]
         first, loading, frozen = drawn[0], t.loadings[piece, row, 0], 2 * half * t.today[piece, row]
         for factor in range(1, len(drawn)):
             add_multiple(drawn[factor], t.loadings[piece, row, factor], x, n)
@@ -150,7 +150,14 @@ def _take_step(
                 z[p], w[p] = state, weight_of(state, floor)
         if mode == _FROZEN:
             continue
-        if mode == _FULL and t.spot:
+        if mode == _FULL and not t.spot:
+            closing = sums[len(sums) - 1]
+            _sweep_row(t, piece, row, high, tile[_WEIGHTS], closing, sums, n)
+            for p in range(n):
+                state = x[p] + half * (b[p] + closing[p]) + loading * first[p]
+                x[p], b[p], (w[p], d[p]) = state, closing[p], weight_and_discount(state, floor)
+            continue
+        if mode == _FULL:
             for p in range(n):
                 state = x[p] + half * b[p] + loading * first[p]
                 x[p], w[p] = state, weight_of(state + half * b[p], floor)
@@ -158,13 +165,7 @@ def _take_step(
             for p in range(n):
                 x[p] += half * b[p] + loading * first[p]
         _sweep_row(t, piece, row, high, tile[_WEIGHTS], b, sums, n)
-        if t.spot or mode == _TAYLOR:
-            add_multiple(b, half, x, n)
-        else:
-            for p in range(n):
-                state = x[p] + half * b[p]
-                level = level_of(state)
-                x[p], g[p], w[p] = state, level + floor, level / (level + floor)
+        add_multiple(b, half, x, n)
 
 
 @inner
@@ -249,19 +250,19 @@ def _log_growth(
         for row in range(first, end):
             today *= t.growth[row]
             least_if_capped *= min(t.floors[row], 1.0)
-        fill(product, 1 / today, n)
+        fill(product, today, n)
         for row in range(first, end):
-            x, g, floor = tile[_STATES, row], tile[_GROWTH, row], t.floors[row]
+            x, d, floor = tile[_STATES, row], tile[_DISCOUNTS, row], t.floors[row]
             if is_known:
                 for p in range(n):
-                    product[p] *= g[p]
+                    product[p] *= d[p]
             else:
                 for p in range(n):
-                    product[p] *= level_of(x[p]) + floor
+                    product[p] *= weight_and_discount(x[p], floor)[1]
         capped = 0
         for p in range(n):
-            logs[p] += log(product[p])
-            capped += product[p] > least_if_capped / today
+            logs[p] -= log(product[p])
+            capped += product[p] < today / least_if_capped
         for row in range(first, end if capped else first):
             x = tile[_STATES, row]
             for p in range(n):
@@ -270,8 +271,7 @@ def _log_growth(
 
 @inner
 def _fix(t: Tables, row: int, states: Floats, deflator: Floats, weights: Floats, n: int) -> None:
-    floor, inverse = t.floors[row], 1 / t.growth[row]
+    floor, today = t.floors[row], t.growth[row]
     for p in range(n):
-        level = level_of(states[p])
-        deflator[p] -= log((level + floor) * inverse)
-        weights[p] = level / (level + floor)
+        weights[p], discount = weight_and_discount(states[p], floor)
+        deflator[p] += log(discount * today)

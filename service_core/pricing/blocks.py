@@ -20,6 +20,8 @@ _CACHED_FLOATS, _MOST_FLOATS = 1 << 20, 12 << 20
 # Below so many paths, Python's own calls would take most of the time.
 _FEWEST_TO_SAVE_CALLS = {"numba": 1024, "numpy": 4096}
 _LONG_RUN = 1 << 17
+# The kernel keeps its own tiles in the cache, whatever the batch.
+_LONG_ROOM = {"numba": 4 * _CACHED_FLOATS, "numpy": _CACHED_FLOATS}
 # In steps of one rate on one path, of which a worker does 10^8 to 10^9 a second.
 _BLOCK_WORK = {"numba": 4e7, "numpy": 6e6}
 _BATCH_WORK = 4e7
@@ -60,9 +62,9 @@ def batch_size(experiment: Experiment, paths: int) -> int:
     # The cache is reckoned for one scheme, so that asking for others does not change its paths.
     cached = shared + each_run + 2 * baskets
     # A short run keeps enough batches for several workers; a long one saves on Python's calls.
-    size = 4096 if paths < _LONG_RUN else 16384
+    size, room = (4096, _CACHED_FLOATS) if paths < _LONG_RUN else (16384, _LONG_ROOM[stage.engine])
     fewest = _FEWEST_TO_SAVE_CALLS[stage.engine] * (2 if experiment.contracts else 1)
-    while size > fewest and size * cached > _CACHED_FLOATS:
+    while size > fewest and size * cached > room:
         size //= 2
     rate_steps = layout.rate_steps * factors
     while size > 64 and (size * floats > _MOST_FLOATS or size * rate_steps > _BATCH_WORK):

@@ -119,6 +119,21 @@ def test_the_elementary_functions_are_exact_to_round_off():
     assert np.abs([sines - np.sin(angles), cosines - np.cos(angles)]).max() < 3e-15
 
 
+def test_weights_and_discounts_are_exact_to_round_off_and_no_weight_passes_one():
+    @numba.njit
+    def applied(states):
+        return [
+            (functions.weight_of(x, 0.97), *functions.weight_and_discount(x, 0.97)) for x in states
+        ]
+
+    states = np.linspace(-50, 45, 20001)
+    levels = np.exp(states.clip(max=40))
+    exact = np.array([levels, levels, np.ones_like(levels)]) / (levels + 0.97)
+    ours = np.array(applied(states)).T
+    assert ours == pytest.approx(exact, rel=2e-15, abs=0)
+    assert ours[:2].max() <= 1
+
+
 def generator(seed=0):
     return KernelGenerator(np.random.SeedSequence(seed))
 
