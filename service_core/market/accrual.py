@@ -82,18 +82,21 @@ class Accruals:
             seen = Observation(0.0, 0.0, 0.0, self._fixings[fixing])
         elif not rules.compounded and fixing < today:
             raise missing_fixing(str(start), str(fixing))
+        seen = seen or Observation(opens, closes, 1 / basis, -1 / basis)
         return Period(
             opens,
             closes,
             years_between(today, paid),
             accrual,
             years_between(today, fixing),
-            *(seen or (opens, closes, 1 / basis, -1 / basis)),
+            *(seen.start, seen.end, seen.scale, seen.offset),
             rules.compounded,
             start,
             end,
             paid,
             fixing,
+            seen.locked_at,
+            seen.unknown_share,
         )
 
 

@@ -19,12 +19,17 @@ from service_core.market.schedule import Conventions
 
 
 class Observation(NamedTuple):
-    """A rate of `scale × growth + offset`, for the growth from `start` to `end` in years."""
+    """A rate of `scale × growth + offset`, for the growth from `start` to `end` in years.
+
+    The rest is as in `Period`.
+    """
 
     start: float
     end: float
     scale: float
     offset: float
+    locked_at: float = math.inf
+    unknown_share: float = 1.0
 
 
 class DailyRates:
@@ -82,19 +87,24 @@ class DailyRates:
         unknown = max(first, self._known)
         if unknown >= locked:
             return Observation(0.0, 0.0, 0.0, (growth - 1) / accrual)
-        window = [int(days[unknown]), int(days[locked])]
-        bonds = self._bonds[unknown], self._bonds[locked]
+        window = [int(days[unknown]), int(days[last - back])]
+        bonds = self._bonds[unknown], self._bonds[last - back]
         if not back and (window[0] < opens or window[1] > closes):
             window = [max(window[0], opens), min(window[1], closes)]
             bonds = tuple(self._projections(self._times(np.array(window))))
         # The window's rate is earned for more or fewer days than it has, and moves the period's
         # rate by that much more or less. The offset then makes today's forward exact.
-        leverage = int(weights[unknown - first :].sum()) / (window[1] - window[0])
+        earning = int(weights[unknown - first :].sum())
+        leverage = earning / (window[1] - window[0])
+        # The fixing that a lockout repeats is set by a whole day's trades.
+        midday = max(int(days[locked - 1]), window[0]) + 0.5
         return Observation(
             (window[0] - self._today) / DAYS_A_YEAR,
             (window[1] - self._today) / DAYS_A_YEAR,
             leverage * growth * float(bonds[1] / bonds[0]) / accrual,
             (growth * (1 - leverage) - 1) / accrual,
+            (midday - self._today) / DAYS_A_YEAR if rules.lockout_days else math.inf,
+            earning / int(weights.sum()),
         )
 
     def _times(self, days: Indices) -> Floats:

@@ -1,6 +1,7 @@
 """One period of interest, with every convention already applied. Times are years from today."""
 
 import datetime
+import math
 from typing import NamedTuple
 
 
@@ -11,7 +12,8 @@ class Period(NamedTuple):
     never in the past. A term rate reads it off the curve at `fixing`; a `compounded` one earns it
     day by day, and its `fixing` is when it starts. So a plain period has `scale = 1 / accrual` and
     `offset = -scale`, days that have been compounded already are part of `scale`, and a rate that
-    is known has a `scale` of 0.
+    is known has a `scale` of 0. A lockout stops the compounding at `locked_at`, and the days that
+    are left earn the rate that is seen then. `unknown_share` is that of the days not yet fixed.
     """
 
     start: float
@@ -28,13 +30,15 @@ class Period(NamedTuple):
     end_date: datetime.date | None = None
     payment_date: datetime.date | None = None
     fixing_date: datetime.date | None = None
+    locked_at: float = math.inf
+    unknown_share: float = 1.0
 
     @property
     def known_at(self) -> float:
         """When the rate stops being random."""
         if self.scale == 0:
             return 0.0
-        return self.rate_end if self.compounded else max(self.fixing, 0.0)
+        return min(self.rate_end, self.locked_at) if self.compounded else max(self.fixing, 0.0)
 
 
 class FixedPeriod(NamedTuple):

@@ -160,7 +160,7 @@ class Conventions(NamedTuple):
         stated = own.stated() if own else {}
         inherited = {k: v for k, v in tenor.stated().items() if k not in _NOT_INHERITED}
         if stated.get("index", tenor.index) != tenor.index:
-            _check_currency(stated["index"], tenor.index)
+            check_currency(stated["index"], tenor.index, "the model and its curves are")
             inherited = {}
         if tenor.index:
             inherited.pop("period", None)
@@ -229,10 +229,10 @@ def _defaults(index: Index | None, is_swap: bool) -> dict[str, Any]:
     return vars(index) | {"period": index.swap_period if is_swap else index.period}
 
 
-def _check_currency(own: str, tenor: str | None) -> None:
-    if tenor and INDICES[own].currency != INDICES[tenor].currency:
+def check_currency(own: str, other: str | None, what_is: str) -> None:
+    if other and INDICES[own].currency != INDICES[other].currency:
         raise InputError(
-            f"{own} is in {INDICES[own].currency}, but the model and its curves are on {tenor}; "
+            f"{own} is in {INDICES[own].currency}, but {what_is} on {other}; "
             "price each currency in a request of its own.",
             ("index",),
             "contradicts_index",

@@ -16,6 +16,7 @@ import numpy as np
 from service_core.arrays import Floats, Indices
 from service_core.checks import TIME_TOLERANCE
 from service_core.errors import InputError
+from service_core.market.conventions import DAYS_A_YEAR
 from service_core.market.term_structure import TermStructure
 from service_core.model.drivers.base import Driver
 from service_core.model.libor import LiborModel
@@ -44,6 +45,9 @@ class RateGrid:
     def of(cls, model: LiborModel, spot: bool) -> "RateGrid":
         tenor, timeline, first = model.tenor, model.timeline, model.tenor.first_live
         times = np.array([0.0, *tenor.times[first:]])
+        if times[-1] <= TIME_TOLERANCE:
+            # Only known amounts are left to pay, but even they need a grid of some length.
+            times[-1] = 1 / DAYS_A_YEAR
         rates = np.r_[min(first, tenor.rates - 1), first : tenor.rates]
         late = [t for f in model.factors for t in f.regimes.breaks if t > timeline.edges[-1]]
         edges = np.unique([*timeline.edges, *(t for t in late if t < times[-1]), times[-1]])

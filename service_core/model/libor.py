@@ -188,7 +188,7 @@ class LiborModel:
         timeline = self.timeline
         if len(timeline.drivers) == 0:
             # With no live rate, the last one still runs on.
-            ends = np.array([0.0, self.tenor.times[-1]])
+            ends = np.array([0.0, 1.0])
             drivers = (tuple(factor.regimes.at(0.0) for factor in self.factors),)
             tables = [factor.volatility.table(self.tenor, ends[:1]) for factor in self.factors]
             timeline = Timeline(ends, (0,), drivers, np.stack(tables, axis=-1))

@@ -9,6 +9,7 @@ import numpy as np
 from service_core.errors import InputError, within
 from service_core.execution import checkpoint
 from service_core.market.implied import Strips
+from service_core.market.schedule import check_currency
 from service_core.market.term_structure import TermStructure
 from service_core.products.instruments import Product
 from service_core.products.resolved import Coupons, Option, Strip, Swap, Trade
@@ -31,11 +32,15 @@ class Book:
     ) -> "Book":
         if not products:
             raise InputError(f"{name} is empty; give at least one.", (name,))
-        trades = []
+        trades, first_index = [], None
         for index, product in enumerate(products):
             checkpoint()
             with within(name, index):
                 trades.append(product.resolve(today))
+            if product.schedule and product.schedule.index:
+                first_index = first_index or product.schedule.index
+                with within(name, index, "schedule"):
+                    check_currency(product.schedule.index, first_index, "an earlier product is")
         return cls.of_trades(trades)
 
     @classmethod

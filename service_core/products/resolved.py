@@ -36,9 +36,9 @@ class Swap(NamedTuple):
         period = self.floating[0]
         if not (self.pays_on_rate and period.compounded) or self.exercise <= 0:
             return max(self.exercise, 0.0)
-        left = period.rate_end - period.rate_start
-        length = period.end - period.start if period.fixing < 0 else left
-        return period.rate_start + left**3 / (3 * length**2)
+        window, locked = period.rate_end - period.rate_start, period.rate_end - self.exercise
+        fading = (window**3 - locked**3) / (3 * window**2)
+        return period.unknown_share**2 * (period.rate_start + fading)
 
     def annuity(self, today: TermStructure) -> float:
         return sum(p.notional * p.accrual * today.discount(p.payment) for p in self.fixed)

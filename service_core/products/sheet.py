@@ -148,11 +148,11 @@ class SheetWriter:
 
     def _rolled(self, deposit: int, period: Period) -> int:
         """In each piece the deposit is held in the one bond that gives the right variance."""
-        start, end = period.rate_start, period.rate_end
+        start, known, end = period.rate_start, period.known_at, period.rate_end
         first = bisect.bisect_right(self._cuts, start + TIME_TOLERANCE)
-        cuts = self._cuts[first : bisect.bisect_left(self._cuts, end - TIME_TOLERANCE)]
+        cuts = self._cuts[first : bisect.bisect_left(self._cuts, known - TIME_TOLERANCE)]
         longest, pairs = min(self._longest_piece, end / _PIECES_TO_THE_END), []
-        for left, right in pairwise([start, *cuts, end]):
+        for left, right in pairwise([start, *cuts, known]):
             count = max(math.ceil((right - left) / longest - 1e-9), 1)
             times = [*(left + (right - left) * n / count for n in range(count)), right]
             for early, late in pairwise(times):

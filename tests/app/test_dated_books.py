@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from service_core import InputError
 from tests.builders import BP, ROOT, answer
 from tests.desk import ACT365, Desk, to_ql
 from tests.oracles import black
@@ -168,6 +169,65 @@ def test_caps_off_the_grid_are_within_half_a_per_cent_of_black(name, measure):
             theirs = formula(desk, index, *trade)
             assert price["std_error"] < 0.001 * theirs
             assert abs(price["value"] - theirs) < 0.005 * theirs + 4 * price["std_error"], trade
+
+
+def sofr_caplet(today, lockout=0, fixed_today=False):
+    """At the money, from 11 June to 11 September."""
+    desk = Desk(today, history=100, fixed_today=fixed_today)
+    # With all rates at one level, the whole rate has the volatility of any part of it.
+    fixings = dict.fromkeys(map(str, desk.fixings), 0.04 * 360 / 365)
+    flat = {"valuation_date": today, "discount_curve": {"times": [2], "zero_rates": [0.04]}}
+    desk.market_document = lambda: flat | {"fixings": fixings}
+    caplet = {"type": "caplet", "expiry": "2025-06-11", "strike": "atm"}
+    products = [caplet | {"schedule": {"lockout_days": lockout}}]
+    return priced(desk, {"index": "SOFR", "end": "1Y"}, products, paths=2**16)[0]
+
+
+@pytest.mark.parametrize(
+    ("today", "lockout", "fixed_today"),
+    [
+        ("2025-06-11", 0, True),
+        ("2025-08-16", 0, False),
+        ("2025-09-04", 0, True),
+        ("2025-09-06", 0, False),
+        ("2025-08-11", 5, False),
+        ("2025-08-28", 5, False),
+    ],
+)
+def test_a_running_caplet_implies_the_model_s_volatility_on_any_day(today, lockout, fixed_today):
+    assert sofr_caplet(today, lockout, fixed_today)["black_vol"] == pytest.approx(0.25, rel=0.005)
+
+
+@pytest.mark.parametrize("today", ["2025-06-09", "2025-08-28"])
+def test_a_lockout_takes_only_the_variance_that_its_daily_fixings_lose(today):
+    def deviation(lockout):
+        """Of the fixings' sum, each seen at the middle of the days that it earns."""
+        calendar, first = ql.Sofr().fixingCalendar(), ql.DateParser.parseISO(today)
+        days = calendar.businessDayList(max(first, ql.Date(11, 6, 2025)), ql.Date(11, 9, 2025))
+        days = np.array([day - first for day in days])
+        gaps, seen = np.diff(days), (days[1:] + days[:-1]) / 2
+        seen = np.minimum(seen, seen[-1 - lockout])
+        return math.sqrt(gaps @ np.minimum.outer(seen, seen) @ gaps)
+
+    locked, plain = (sofr_caplet(today, lockout)["value"] for lockout in (5, 0))
+    assert locked / plain == pytest.approx(deviation(5) / deviation(0), rel=0.01)
+
+
+def test_two_currencies_are_refused_even_if_the_tenor_names_neither():
+    tenor = {"end": "2Y", "period": "3M", "calendar": "TARGET", "day_count": "ACT/360"}
+    cap = {"type": "cap", "maturity": "1Y", "strike": 0.03}
+    caps = [cap | {"schedule": {"index": name}} for name in ("ESTR", "EURIBOR3M", "SONIA")]
+    with pytest.raises(InputError, match="an earlier product is on ESTR") as refused:
+        priced(Desk(TODAY), tenor | {"fixing_days": 2}, caps)
+    assert refused.value.loc == ("products", 2, "schedule", "index")
+
+
+def test_a_tenor_that_ends_today_still_prices_what_is_unpaid():
+    desk, tenor = Desk("2025-03-12", history=200), {"index": "SOFR", "start": "2024-09-12"}
+    cap = {"type": "cap", "start": "2024-09-12", "maturity": "2025-03-12", "strike": 0.01}
+    ended, longer = (priced(desk, tenor | {"end": end}, [cap])[0] for end in ("6M", "1Y"))
+    assert ended["value"] == pytest.approx(longer["value"], rel=1e-12)
+    assert ended["value"] > 10 * BP
 
 
 @pytest.mark.parametrize("rate", ["term", "compounded"])
