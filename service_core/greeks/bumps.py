@@ -7,7 +7,6 @@ derivative. One that jumps takes a central bump wide enough for some paths to cr
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +59,9 @@ class Bumps(GreekSampler):
     @classmethod
     def along(cls, exposure: Exposure, directions: Directions, wide: bool) -> "Bumps":
         grid, grids, quotients = exposure.dynamics.grid, [], []
+        widths = _density_widths(exposure) if wide else None
         for index in range(len(directions)):
-            size = bump_size(grid, directions, index, exposure.dynamics.edges[-1], wide)
+            size = bump_size(grid, directions, index, widths)
             grids += [directions.moved(grid, index, side * size) for side in (1, -1)[: 1 + wide]]
             up, down = (len(grids) - 1, len(grids)) if wide else (len(grids), 0)
             quotients.append(Quotient(index, 0, up, down, 1 / (size * (1 + wide))))
@@ -96,32 +96,35 @@ class Bumps(GreekSampler):
 
 
 def bump_size(
-    grid: RateGrid, directions: Directions, index: int, horizon: float, wide: bool
+    grid: RateGrid, directions: Directions, index: int, widths: Floats | None = None
 ) -> float:
-    """In units of the direction. It is set by its effect, whatever the drivers' scale."""
+    """In units of the direction. It is set by its effect, whatever the drivers' scale. With the
+    `widths` of the rows' densities it is a wide one."""
     if directions.pillars[[index]].nnz:
         moves = state_moves(grid, directions, index)
-        if not wide:
+        if widths is None:
             return _TINY / max(float(np.abs(moves).max()), 1e-4)
-        deviations = _density_widths(grid, horizon).clip(*_DEVIATIONS)
-        return _WIDE / max(float(np.abs(moves / deviations).max()), 1e-2)
+        return _WIDE / max(float(np.abs(moves / widths).max()), 1e-2)
     change = directions.loadings[[index]].toarray().reshape(grid.rows, grid.factors)
     deviations = np.sqrt(grid.variances.max(axis=0))
     effect = float(np.abs(change * deviations).max()) or float(np.abs(change).max())
     volatility = math.sqrt(float((grid.loadings**2 @ deviations**2).max())) or _DEVIATIONS[0]
-    return (_WIDE_VOLATILITY * volatility if wide else _TINY) / effect
+    return (_TINY if widths is None else _WIDE_VOLATILITY * volatility) / effect
 
 
-@lru_cache(maxsize=4)
-def _density_widths(grid: RateGrid, horizon: float) -> Floats:
+def _density_widths(exposure: Exposure) -> Floats:
     """Each row's deviation; or with jumps, that of the Gaussian whose characteristic function falls
     as soon. Over a short time their density has a spike, across which no bump may reach."""
+    grid, horizon = exposure.dynamics.grid, exposure.dynamics.edges[-1]
     envelope, durations = np.zeros((grid.rows, len(_WIDTHS))), np.diff(grid.edges.clip(0, horizon))
     for span in np.flatnonzero(durations).tolist():
         for factor, driver in enumerate(grid.drivers[span]):
             frequencies = 2 * grid.loadings[span, :, factor, None] / _WIDTHS
             envelope += durations[span] * driver.log_envelope(frequencies, np.zeros(1))
-    widths: Floats = np.where(envelope <= -2, _WIDTHS, 0).max(axis=1)
+    widths: Floats = np.where(envelope <= -2, _WIDTHS, 0).max(axis=1).clip(*_DEVIATIONS)
+    # Rows before any that a payment reads reach it only through the numeraire, which is smooth.
+    first = min(sheet.needs.lows.min(initial=grid.rows - 1) for sheet in exposure.sheets)
+    widths[:first] = widths[first:].max()
     return widths
 
 

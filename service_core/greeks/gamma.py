@@ -28,7 +28,7 @@ def gamma_sampler(task: Task, targets: Targets, wide: bool) -> Bumps:
     exposure, grids, quotients = Exposure.of(task, targets, sides), list(sides), []
     for base, (sign, grid) in enumerate(zip((1, -1), sides, strict=True), start=1):
         parallel = _parallel(grid)
-        size = shift if wide else bump_size(grid, parallel, 0, 0.0, wide=False)
+        size = shift if wide else bump_size(grid, parallel, 0)
         grids += [parallel.moved(grid, 0, side * size) for side in (1, -1)[: 1 + wide]]
         up, down = (len(grids) - 1, len(grids)) if wide else (len(grids), base)
         quotients.append(Quotient(0, base, up, down, sign / (2 * shift * size * (1 + wide))))

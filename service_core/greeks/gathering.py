@@ -90,7 +90,8 @@ class Gatherer:
         count, hedges, unexplained = len(self._rates), None, None
         if self._projection:
             hedges = self._projection.quoted.hedges(*figures[:2, self._amounts])
-            unexplained = self._projection.unexplained(*figures[:2, self._elements])
+            vegas, errors = figures[:2, self._elements]
+            unexplained = self._projection.unexplained(vegas, errors, parallel)
         rates = [buckets[n : n + count] for n in range(0, len(buckets), count)]
         return Vega(parallel, rates, self._rates, hedges, unexplained)
 

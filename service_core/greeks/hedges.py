@@ -21,7 +21,7 @@ from service_core.execution import checkpoint
 from service_core.greeks.figures import Figures, Swings
 from service_core.model.libor import LiborModel
 from service_core.pricing.pricer import Pricer
-from service_core.pricing.results import Hedge, Report
+from service_core.pricing.results import Estimate, Hedge, Report
 from service_core.products.resolved import Strip
 
 MOST_UNEXPLAINED = 0.25
@@ -109,11 +109,13 @@ class Projection:
             squares += (own + (vegas @ nudged.T - amounts) / _NUDGE) ** 2
         return np.sqrt(squares)
 
-    def unexplained(self, vegas: Floats, errors: Floats) -> float:
-        """0 for a vega that cannot be told from none, such as a swap's."""
+    def unexplained(self, vegas: Floats, errors: Floats, parallel: Estimate) -> float:
+        """0 for a vega that cannot be told from none, such as a swap's. Many noisy elements can
+        hide a vega that their sum shows."""
         size = float(np.linalg.norm(vegas))
         left = float(np.linalg.norm(vegas - (self.amounts @ vegas) @ self.vegas))
-        return min(left / size, 1.0) if size > 4 * np.linalg.norm(errors) + 1e-18 else 0.0
+        is_seen = size > 4 * np.linalg.norm(errors) or abs(parallel.value) > 4 * parallel.std_error
+        return min(left / size, 1.0) if is_seen and size > 1e-18 else 0.0
 
 
 def _least_squares(vegas: Floats, rank: int | None = None) -> tuple[Floats, int]:

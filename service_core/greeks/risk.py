@@ -25,7 +25,8 @@ from service_core.pricing.pricer import Priced, Pricer
 from service_core.pricing.results import Greeks, Report
 from service_core.products.book import Book
 from service_core.products.product import Product
-from service_core.products.resolved import Coupons, Strip
+from service_core.products.ramps import has_narrow_ramp
+from service_core.products.resolved import Coupons, Strip, Trade
 
 GreekName = Literal["delta", "vega", "gamma"]
 GreeksOf = Literal["each", "total"]
@@ -45,7 +46,7 @@ class Risk:
         self._pricer, self._kinds, self._each = pricer, kinds, of == "each"
         self._accounts, self._hedges, model = pricer.accounts, None, pricer.model
         trades = pricer.accounts.book.trades
-        jumps = np.array([isinstance(t, Coupons) and not t.script.is_continuous for t in trades])
+        jumps = np.array([bool(kinds) and _jumps(trade) for trade in trades])
         self._parts = [
             (np.flatnonzero(jumps == wide), wide) for wide in (False, True) if wide in jumps
         ]
@@ -200,6 +201,13 @@ class Risk:
             table = gatherer.settled(last_rows_summed(parts))
             total = replace(total, greeks=gathered(table[:, 0], 1.0, ("products",)))
         return replace(report, results=results, warnings=warnings, total=total)
+
+
+def _jumps(trade: Trade) -> bool:
+    checkpoint()
+    return isinstance(trade, Coupons) and (
+        not trade.script.is_continuous or has_narrow_ramp(trade.script)
+    )
 
 
 def _check(kinds: Sequence[str], hedges: Sequence[Product], of: str) -> None:

@@ -20,6 +20,8 @@ _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{_NAME})"
     r"|(?P<sign><=|>=|\*\*|[=!]=|\S))"
 )
+# As in min(rate, 0,05) and min(rate, 0,12), which would pass for three arguments.
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,(?=0[0-9])|,\s*0,(?=[0-9]{2})")
 _HINTS = {
     "%": "write numbers as decimals, such as 0.03",
     "bp": "write numbers as decimals, such as 0.0025",
@@ -91,10 +93,13 @@ class Script:
             )
         return script
 
+    @property
+    def roots(self) -> list[Node]:
+        roots = self.receive, self.pay, *(state.next for state in self.states), self.stop
+        return [root for root in roots if root is not None]
+
     def nodes(self) -> Iterator[Node]:
-        for root in (self.receive, self.pay, *(state.next for state in self.states), self.stop):
-            if root is not None:
-                yield from root.walk()
+        return (node for root in self.roots for node in root.walk())
 
     @property
     def cms_lengths(self) -> tuple[float, ...]:
@@ -139,6 +144,8 @@ class _Parser:
                 code="over_limit",
             )
         self._text, self._names, self._open = text, names, 0
+        if comma := _DECIMAL_COMMA.search(text):
+            raise self._mistake(comma.end(), f"this looks like a decimal comma; {_HINTS[',']}")
         found = ((match.lastgroup or "", match) for match in _TOKEN.finditer(text.rstrip()))
         self._tokens = [(kind, match[kind], match.start(kind) + 1) for kind, match in found]
         self._tokens.append(("end", "", len(text) + 1))

@@ -62,7 +62,8 @@ def test_a_week_s_delta_is_not_smoothed_across_the_density_s_spike():
     assert abs(delta["value"] - 0.1870 * BP) < 4 * delta["std_error"] < 0.004 * BP
 
 
-def test_a_digital_has_its_greeks_and_never_a_silent_zero():
+@pytest.mark.parametrize("formula", ["rate > 0.05", "min(max((rate - 0.05) / 1e-7, 0), 1)"])
+def test_a_digital_has_its_greeks_and_never_a_silent_zero(formula):
     model = flat_model(6, core.Brownian(), measure="spot")
 
     def digital(model, volatility=0.2):
@@ -70,7 +71,7 @@ def test_a_digital_has_its_greeks_and_never_a_silent_zero():
         paying = norm.cdf(np.log(today.forwards[3] / 0.05) / deviation - deviation / 2)
         return 0.5 * today.discounts[4] * paying
 
-    product = core.Structured(start=2, maturity=2.5, receive="rate > 0.05")
+    product = core.Structured(start=2, maturity=2.5, receive=formula)
     greeks = (
         core.price(model, [product], full_only(paths=1 << 17), greeks=["delta", "vega"])
         .results[0]
@@ -81,6 +82,16 @@ def test_a_digital_has_its_greeks_and_never_a_silent_zero():
         (greeks.vega.parallel, (digital(model, 0.2001) - digital(model, 0.1999)) * 50),
     ):
         assert abs(ours.value - exact) < 4 * ours.std_error < 0.1 * abs(exact)
+
+
+def test_a_rate_that_fixes_soon_does_not_narrow_a_later_digital_s_bumps():
+    model, errors = flat_model(3, DRIVERS["nig"], measure="spot"), []
+    digital = core.Structured(start=1.5, maturity=2, receive="rate > 0.04")
+    for times in ([0.5, 1, 1.5, 2], [0.002, 0.5, 1, 1.5, 2]):
+        own = replace(model, tenor=core.Tenor(times))
+        report = core.price(own, [digital], full_only(), greeks=["delta"])
+        errors.append(report.results[0].greeks.delta.parallel.std_error)
+    assert errors[1] == pytest.approx(errors[0], rel=0.2)
 
 
 def test_a_bermudan_s_greeks_are_the_slopes_of_its_refitted_price():
@@ -241,6 +252,17 @@ def test_gamma_at_a_day_is_the_change_in_delta_for_one_basis_point(driver):
     )
     noise = np.linalg.norm([gamma.std_error, up.std_error, down.std_error])
     assert abs(gamma.value - (up.value - down.value)) < 4 * noise < 0.1 * gamma.value
+
+
+def test_a_vega_spread_over_many_noisy_buckets_is_still_unexplained():
+    model = flat_model(15, core.Brownian(), period=0.25, measure="spot")
+    model = replace(model, factors=[core.Factor(core.Brownian(), core.ConstantVolatility(0.1))] * 3)
+    yearly = core.Schedule(period="1Y")
+    digital = core.Structured(start=1, maturity=2, receive="rate > 0.05", schedule=yearly)
+    asked = {"greeks": ["vega"], "hedges": [core.Caplet(expiry=3.5, strike=0.04)]}
+    report = core.price(model, [digital], full_only(paths=4096), **asked)
+    assert report.results[0].greeks.vega.unexplained > 0.95
+    assert "vega_unexplained" in codes(report)
 
 
 def test_a_swap_has_no_vega_to_leave_unexplained():

@@ -69,6 +69,8 @@ def test_what_a_formula_means(text, value):
         ("rate ** 2", 6, "no powers"),
         ("rate == 1", 6, "compare with"),
         ("0,03", 2, "decimal point"),
+        ("min(rate,0,05)", 11, "decimal comma"),
+        ("min(rate, 0,12)", 12, "decimal comma"),
         ("0 < rate < 1", 10, "do not chain"),
         ("1 + Rate", 5, "was rate meant?"),
         ("pay", 1, "not known here"),
