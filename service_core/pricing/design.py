@@ -156,6 +156,23 @@ class Design:
         task = self.task
         return task.variance_reduction and not self.contracts and bool(self.tails[1].any())
 
+    @cached_property
+    def _deviations(self) -> Floats:
+        """That of the log of each option's first rate."""
+        shelf, grid = self.shelf, self.dynamics.grid
+        times, dates = np.unique(self._exercises, return_inverse=True)
+        rows = grid.neighbours(np.array([s.floating[0].rate_start for s in shelf.swaps], float))[0]
+        of_swaps: Floats = grid.deviations(times)[dates, rows.clip(max=grid.rows - 1)]
+        return of_swaps[shelf.owners]
+
+    @cached_property
+    def near_the_money(self) -> Flags:
+        """Whether each strike is within half a deviation of its forward."""
+        (floating, annuity), shift = self.today, self.task.model.shift
+        moneyness = (self.shelf.strikes + shift) / (floating / annuity + shift)
+        near: Flags = np.abs(np.log(moneyness)) < self._deviations / 2
+        return near
+
     def flips(self, for_greeks: bool = False) -> Flags:
         """Which options the full scheme prices from their other side, by parity.
 
@@ -167,11 +184,8 @@ class Design:
         task, shelf, (floating, annuity) = self.task, self.shelf, self.today
         if task.schemes[0] != "full" or not task.variance_reduction:
             return np.zeros(len(shelf.signs), bool)
-        shift, grid = task.model.shift, self.dynamics.grid
-        times, dates = np.unique(self._exercises, return_inverse=True)
-        rows = grid.neighbours(np.array([s.floating[0].rate_start for s in shelf.swaps], float))[0]
-        variances = grid.deviations(times)[dates, rows.clip(max=grid.rows - 1)][shelf.owners] ** 2
-        turning = (floating / annuity + shift) * np.exp(np.minimum(variances, 40) / 2)
+        shift = task.model.shift
+        turning = (floating / annuity + shift) * np.exp(np.minimum(self._deviations**2, 40) / 2)
         by_put = shelf.strikes + shift <= turning
         steps = place(self.dynamics.edges, self._exercises)[0][shelf.owners]
         by_put |= self.tails[0].any() if for_greeks else self.tails[1][steps]

@@ -26,16 +26,17 @@ class Plan:
     """The outputs of `prices` are the schemes in order, then each later one minus `full`, if that
     is among them. The first output of `bias` is the time step's bias.
 
-    The arrays have an entry for each option: whether it is `simulated` at all, and from its other
-    side (`flipped`); the `steps` before it that can bias it (else 0); and whether the terminal
-    numeraire's tail then runs away. `heavy` says that it is heavy at some date.
+    The arrays have an entry for each option: whether it is `simulated` at all; whether it is
+    `deep` in the money, and simulated from its other side; the `steps` before it that can bias it
+    (else 0); and whether the terminal numeraire's tail then runs away. `heavy` says that it is
+    heavy at some date.
     """
 
     prices: Experiment
     bias: Experiment | None
     fitting: Fitting | None
     simulated: Flags
-    flipped: Flags
+    deep: Flags
     steps: Indices
     runaway: Flags
     heavy: bool
@@ -110,7 +111,7 @@ def make_plan(task: Task) -> Plan:
         _bias(design, prices, sampling) if task.estimate_bias else None,
         _fitting(design, hedged) if hedged else None,
         design.moving[order],
-        flipped[order],
+        (flipped & ~design.near_the_money)[order],
         ((steps + 1) * (drifting & (task.schemes[0] != "frozen")))[order],
         (runaway[steps] & drifting)[order],
         bool(heavy.any()),

@@ -46,7 +46,7 @@ class ProductReview:
         accounts = self.table.accounts
         row = accounts.product_rows[product]
         if rows := accounts.contracts.get(product):
-            yield from self._peaks(row)
+            yield from self._rights(rows)
             yield from self._bias(row, 0)
             yield from self._approximations(row)
             yield from self._gap(rows)
@@ -61,8 +61,7 @@ class ProductReview:
         yield from self._volatility(row, options)
 
     def _paths(self, row: int, options: list[int]) -> Doubts:
-        table, measurement = self.table, self.table.measurement
-        effective, paths = float(measurement.effective_paths[row]), measurement.paths
+        table = self.table
         if self.escaped[row, 0] and self.schemes[0] == "full":
             remedy = USE_SPOT if self.plan.heavy else "lower max_step, and use more paths"
             yield (
@@ -72,9 +71,15 @@ class ProductReview:
             )
         # Priced from its other side, an option is all but certain where that side is not reached.
         lowest = min(table.task.ledger.options[place].strike for place in options)
-        if self.plan.flipped[options].any() or lowest + table.task.model.shift <= 0:
+        if self.plan.deep[options].any() or lowest + table.task.model.shift <= 0:
             yield from self._peaks(row)
-        elif effective == 0:
+        else:
+            yield from self._reach(row, float(table.measurement.effective_paths[row]))
+
+    def _reach(self, row: int, effective: float) -> Doubts:
+        """`effective` is the count of equal paths that would carry the payoff as well."""
+        paths = self.table.measurement.paths
+        if effective == 0:
             yield (
                 "strike_not_reached",
                 f"None of the {paths} paths reached the strike, so the price and its error bar "
@@ -84,6 +89,15 @@ class ProductReview:
             yield self._few_paths(f"the price rests on the equal of {effective:.0f} of the {paths}")
         else:
             yield from self._peaks(row)
+
+    def _rights(self, rows: ContractRows) -> Doubts:
+        """A Bermudan's value rests on the paths that exercise it."""
+        trade = self.table.accounts.book.trades[rows.product]
+        if isinstance(trade, Choice) and trade.options[-1].swap.exercise > 0:
+            chance = float(self.values[rows.taken, 0].sum())
+            yield from self._reach(rows.value, chance * self.table.measurement.paths)
+        else:
+            yield from self._peaks(rows.value)
 
     def _peaks(self, row: int) -> Doubts:
         peaked = [

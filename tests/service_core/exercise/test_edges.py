@@ -4,7 +4,7 @@ import pytest
 
 import service_core as core
 from service_core.pricing.results import Estimate
-from tests.builders import BP, DRIVERS, codes, full_only
+from tests.builders import BP, DRIVERS, codes, flat_model, full_only
 from tests.exotics import SNOWBALL, YEARLY, assert_same, bermudan, full, model, priced, swap
 
 
@@ -49,6 +49,13 @@ def test_a_swap_that_has_stopped_on_every_path_has_nothing_to_cancel():
 def test_the_fewest_paths_still_have_a_fitted_rule():
     few, many = (priced(model(), bermudan(), paths=paths)[0] for paths in (16, 4096))
     assert_same(full(few), full(many), 2 * BP)
+
+
+def test_a_bermudan_that_no_path_exercises_is_never_a_silent_zero():
+    far = core.Bermudan(expiry=1, maturity=3, strike=0.9)
+    report = core.price(flat_model(5, core.Brownian(), measure="spot"), [far], full_only())
+    assert report.results[0].upper_bound.value == 0
+    assert "strike_not_reached" in codes(report)
 
 
 def test_a_short_position_swaps_the_bounds():

@@ -58,6 +58,12 @@ def test_a_strike_that_no_path_reaches_is_never_a_silent_zero(reduced):
     assert "strike_not_reached" in codes(report)
 
 
+def test_parity_does_not_hide_that_few_paths_carry_a_price_at_the_money():
+    model = flat_model(79, core.Brownian(), 0.9, rate=0.12, measure="spot")
+    report = core.price(model, [core.Caplet(expiry=39.5, strike="atm")], full_only(paths=1024))
+    assert codes(report) & {"few_paths", "strike_not_reached"}
+
+
 def test_few_paths():
     simulation = core.Simulation(paths=2000, variance_reduction=False)
     assert "few_paths" in codes(
