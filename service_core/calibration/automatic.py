@@ -30,6 +30,17 @@ def automatic_factors(tenor: Tenor, jumps: bool) -> list[Factor]:
     return [Factor(driver, volatility), Factor(driver, volatility), Factor(Brownian(), volatility)]
 
 
+def with_jumps(factors: Sequence[Factor], tenor: Tenor) -> Sequence[Factor]:
+    """An automatic fit, made ready for a smile if its own quotes had none."""
+    if not isinstance(factors[0].driver, Brownian):
+        return factors
+    usual = automatic_factors(tenor, jumps=True)
+    return [
+        Factor(new.driver, own.volatility.scaled(own.regimes.at(0.0).variance ** 0.5))
+        for own, new in zip(factors, usual, strict=True)
+    ]
+
+
 def is_automatic(factors: Sequence[Factor], tenor: Tenor) -> bool:
     """Whether these factors have the structure of an automatic fit, of today or a recent day."""
 

@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from service_core.calibration.automatic import automatic_factors, is_automatic
+from service_core.calibration.automatic import automatic_factors, is_automatic, with_jumps
 from service_core.calibration.coefficients import Regimes
 from service_core.calibration.descent import Noise
 from service_core.calibration.objective import Objective
@@ -61,6 +61,8 @@ class Problem:
             with within("model", "factors", index, "volatility"):
                 factor.volatility.table(tenor, np.zeros(1))
         automatic = is_automatic(self.factors, tenor)
+        if automatic and "driver" in parts and self.quotes.strikes_a_smile > 1:
+            self.factors = with_jumps(self.factors, tenor)
         lowest = min(today.forwards[tenor.first_live :].min(), self.quotes.strips.strikes.min())
         least = max(-float(lowest), 0.0 if automatic else -_BELOW_ZERO)
         self.setting = Setting(

@@ -191,6 +191,12 @@ class QuoteSet:
     def _unusable(self, position: int) -> InputError:
         quote = self.quotes[position]
         intrinsic = self.strips.intrinsic()[position] * self._cash[position]
+        if self._cash[position] < 0 < quote.value:
+            return InputError(
+                f"{quote.unit} is {quote.value:g}, but on a notional of {quote.product.size:g} the "
+                "option is worth less than nothing; give the notional without its sign.",
+                ("quotes", self.indices[position], "notional"),
+            )
         size = "far more than any such option"
         if self.time_values[position] <= 0:
             size = f"no more than its intrinsic value of {intrinsic:.6g}"

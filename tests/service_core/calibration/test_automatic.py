@@ -127,6 +127,14 @@ def test_quotes_without_a_smile_get_no_jumps(count):
     assert fit.rates.normal_vols == pytest.approx([0.0095] * 19, rel=0.25)
 
 
+def test_a_fit_without_a_smile_gains_its_jumps_when_the_quotes_gain_one(fit):
+    plain = core.calibrate(outline(), sabr_cube(offsets=[0]), FEW_PATHS)
+    again = core.calibrate(
+        plain.model, sabr_cube(), FEW_PATHS, fit=["volatility", "driver", "shift"]
+    )
+    assert again.rms_error < 1.1 * fit.rms_error
+
+
 def test_what_is_given_is_honoured():
     quotes, given = sabr_cube()[20:40], outline(shift=0.02, measure="terminal")
     fit = core.calibrate(given, quotes, FEW_PATHS)
