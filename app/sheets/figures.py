@@ -39,7 +39,8 @@ def _mark_shown_by(cell: str) -> DecimalMark | None:
         return "comma"
     last = re.search(r"([.,])\d+$", digits)
     # The count leaves out dates such as 12.03.2025.
-    if last and digits.count(last[1]) == 1 and not _EITHER_WAY.fullmatch(digits):
+    is_clear = not _EITHER_WAY.fullmatch(digits) or unit_of(cell) == "%"
+    if last and digits.count(last[1]) == 1 and is_clear:
         return _MARKS[last[1]]
     return None
 
@@ -49,9 +50,11 @@ class Figures:
 
     def __init__(self, cells: Iterable[str], separator: str, stated: DecimalMark | None) -> None:
         marks = {mark for cell in cells if (mark := _mark_shown_by(cell))}
-        self._mark = next(iter(marks)) if len(marks) == 1 else stated
+        self._mark = stated or (next(iter(marks)) if len(marks) == 1 else None)
+        if stated and marks and stated not in marks:
+            self._mark = None
         # Where commas part the cells, and no number has a decimal comma, a point is a point.
-        self._has_plain_points = separator == "," and not marks
+        self._has_plain_points = separator == "," and not marks and not stated
 
     def read(self, cell: str, unit: str, line: int) -> str:
         """The cell as a request takes it. `unit` is the one that its heading states, if any."""
@@ -80,5 +83,5 @@ class Figures:
             line,
             f"{shown(cell)} is ambiguous: the {_MARKS[mark]} could mark decimals or thousands, and "
             f"the other numbers do not settle it. Write {cell.replace(mark, '')} for thousands or "
-            f"add a 0 to the decimals, or give --decimal point or --decimal comma.",
+            f"add a 0 to the decimals, or give a --decimal that they agree with.",
         )

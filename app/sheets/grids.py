@@ -7,6 +7,7 @@ exercise  2Y   5Y           exercise  length  ATM-50bp  ATM      maturity  3%   
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from pydantic_core import PydanticCustomError
 
@@ -19,8 +20,11 @@ from app.sheets.vol_units import VolUnit, read_vol_unit
 from service_core.market.conventions import Term
 
 _EXERCISE = re.compile(r"exercise|expir|option", re.I)
-_LENGTH = re.compile(r"length|(?<!option.)(?:tenor|term\b)|tail|swap\b|underlying", re.I)
+_LENGTH = re.compile(r"length|(?<!option.)(?:tenor|term\b|maturity)|tail|swap\b|underlying", re.I)
 _CAPS = re.compile(r"\b(?:cap|floor)s?\b", re.I)
+_CAPLETS = re.compile(r"\b(?:cap|floor|option)let", re.I)
+_RELATIVE = re.compile(r"offset|relative|moneyness|spreads? (?:to|over|from)|from atm", re.I)
+_ABSOLUTE = re.compile(r"absolute strike|strikes?\W+(?:are )?absolute|fixed strike", re.I)
 _NO_QUOTE = ("", "-", "–", "—", "n/a", "#n/a", "na")
 
 
@@ -60,7 +64,9 @@ def read_grid(table: Table, options: Options) -> tuple[list[Entry], str]:
     statement = " ; ".join([table.title, *corner, options.vol_unit or ""]).strip(" ;")
     unit = read_vol_unit(statement, {unit_of(cell) for cell in cells if is_figure(cell)})
     kind, row_fields, column_field = _shape(table, labels)
-    columns = _columns(Row(headings.line, headings.cells[labels:]), column_field, figures)
+    columns = _columns(
+        Row(headings.line, headings.cells[labels:]), column_field, figures, statement
+    )
     entries: list[Entry] = []
     seen: dict[tuple[str, ...], int] = {}
     for row in table.rows:
@@ -79,7 +85,8 @@ def read_grid(table: Table, options: Options) -> tuple[list[Entry], str]:
     gaps = len(table.rows) * len(columns) - len(entries)
     return entries, (
         f"{len(entries)} {kind} quotes of {unit}, with {' and '.join(row_fields)} down and "
-        f"{column_field} across." + (f" Cells with no quote: {gaps}." if gaps else "")
+        f"{column_field} across, from {columns[0]} to {columns[-1]}."
+        + (f" Cells with no quote: {gaps}." if gaps else "")
     )
 
 
@@ -90,6 +97,9 @@ def _is_quote(cell: str) -> bool:
 def _shape(table: Table, labels: int) -> tuple[str, tuple[str, ...], str]:
     """The kind of product, the fields that label a row, and the field that heads a column."""
     line, corner = table.headings.line, " ".join(table.headings.cells[:labels])
+    if _CAPLETS.search(f"{table.title} {corner}"):
+        message = "A grid holds the flat volatilities of caps, not those of caplets; list these "
+        raise fault(line, f"{message}one to a row, under type, expiry, strike and normal_vol.")
     by_length = _is_term(table.headings.cells[labels])
     exercise, length = _EXERCISE.search(corner), _LENGTH.search(corner)
     axes = ("exercise", "length")
@@ -112,9 +122,9 @@ def _shape(table: Table, labels: int) -> tuple[str, tuple[str, ...], str]:
     )
 
 
-def _columns(headings: Row, field: str, figures: Figures) -> list[str]:
+def _columns(headings: Row, field: str, figures: Figures, title: str) -> list[str]:
     if field == "strike":
-        columns = [_strike(cell, headings, figures) for cell in headings.cells]
+        columns = [_strike(cell, headings, figures, title) for cell in headings.cells]
     else:
         columns = [_term(cell, headings.line) for cell in headings.cells]
     if len(set(columns)) < len(columns):
@@ -130,24 +140,36 @@ def _term(cell: str, line: int) -> str:
     return str(term)
 
 
-def _strike(cell: str, headings: Row, figures: Figures) -> str:
+def _strike(cell: str, headings: Row, figures: Figures, title: str) -> str:
     if _is_atm(cell):
         return "atm"
     text = figures.read(cell, "", headings.line).lower().replace(" ", "").replace("−", "-")
     if unit_of(cell) and re.match("atmf?[+-]", text):
         return text
     if unit_of(cell) and not text.startswith("atm"):
-        # A plus sign, or basis points beside ATM, is how a screen shows offsets.
-        has_plus = any(other.startswith("+") for other in headings.cells)
-        if has_plus or (text.endswith("bp") and any(map(_is_atm, headings.cells))):
-            return f"atm{text}" if text[0] in "+-" else f"atm+{text}"
-        if text.endswith("%"):
-            return text
+        is_offset = _is_offset(unit_of(cell), headings.cells, title)
+        if is_offset is not None:
+            size = text.removeprefix("+")
+            return f"atm{'+' * (size[0] != '-')}{size}" if is_offset else size
     raise fault(
         headings.line,
         f"The heading {shown(cell)} does not say which strike it is; write a strike as 3.5%, and "
         "an offset as ATM-50bp. To leave a column out, start its heading with #.",
     )
+
+
+def _is_offset(unit: str, headings: Sequence[str], title: str) -> bool | None:
+    """Whether the headings in this unit count from the forward. None if that is in doubt."""
+    is_relative, is_absolute = _RELATIVE.search(title), _ABSOLUTE.search(title)
+    if is_relative or is_absolute:
+        return None if is_relative and is_absolute else bool(is_relative)
+    # A plus sign, or basis points beside ATM, is how a screen shows offsets.
+    signs = ["atm" if _is_atm(h) else h[:1] for h in headings if _is_atm(h) or unit_of(h) == unit]
+    if "+" in signs or (unit == "bp" and "atm" in signs):
+        return True
+    # So is ATM between the negative and the positive ones, but strikes could be sorted like that.
+    between = any(a in "-−" and b == "atm" for a, b in pairwise(signs[:-1]))
+    return None if unit == "bp" or between else False
 
 
 def _quoted(cell: str, unit: VolUnit, figures: Figures, line: int) -> dict[str, str]:

@@ -113,6 +113,9 @@ def _value(cell: str, column: _Column, figures: Figures, line: int) -> str | lis
     name = column.path[-1]
     if name == "id":
         return cell
+    if name in _ALWAYS_LISTS and re.fullmatch(r"\d+,\d+", cell):
+        message = f"{shown(cell)} could be one number or two; part a list with |, as in 1|2, or "
+        raise fault(line, f"{message}write one number with a point.")
     is_list = name in _ALWAYS_LISTS or (name in _MAY_BE_LISTS and "|" in cell)
     values = [
         figures.read(item, column.unit, line) for item in (_items(cell) if is_list else [cell])

@@ -8,7 +8,9 @@ from app.sheets.decoding import fault
 
 _KINDS = {"normal_vol": r"(?<!log)(?<!log.)normal|bachelier", "black_vol": r"black|log.?normal"}
 _SCALES = {"bp": r"\bbps?\b|basis.points?", "%": r"%|\bper.?cent|\bpct\b", "": r"\bdecimals?\b"}
-_SHIFT = re.compile(r"shift(?:ed)?(?: by| of)?[ :=]*(\d[\d.,]* ?(?:%|bp))")
+_SHIFTED, _SIZE = r"(?:shift|displace)", r"(\d[\d.,]* ?(?:%|bp))"
+_SHIFT = re.compile(rf"{_SHIFTED}(?:ed|d|ment)?(?: by| of)?[ :=(]*{_SIZE}|{_SIZE}s?[ -]?{_SHIFTED}")
+_UNSHIFTED = re.compile(rf"\b(?:un|non?|not|without|zero)[ -]?{_SHIFTED}")
 # Units that belong to something else: "strikes in %", "ATM+50bp".
 _OTHER_UNITS = re.compile(r"(?:(?:strikes?|offsets?)(?: in)? ?\(?|\d ?)(?:%|bps?)")
 _REMEDY = (
@@ -37,7 +39,7 @@ def read_vol_unit(statement: str, own_scales: set[str]) -> VolUnit:
     if found := re.search(r"daily|(?:/ ?|per |\ba )day|premium", text):
         message = f"The grid is marked {shown(found[0])}, but it must hold yearly volatilities."
         raise fault(None, f"{message} Convert them, or list premiums one to a row.")
-    shifts = {shift.replace(" ", "") for shift in _SHIFT.findall(text)}
+    shifts = {"".join(sizes).replace(" ", "") for sizes in _SHIFT.findall(text)}
     words = _OTHER_UNITS.sub(" ", text)
     kinds = [kind for kind, pattern in _KINDS.items() if re.search(pattern, words)]
     scales = [scale for scale, pattern in _SCALES.items() if re.search(pattern, words)]
@@ -51,6 +53,6 @@ def read_vol_unit(statement: str, own_scales: set[str]) -> VolUnit:
         raise fault(None, f"The grid does not say whether it holds {missing}. {_REMEDY}")
     if kinds == ["normal_vol"]:
         return VolUnit(kinds[0], scales[0], None)
-    if "shift" in text and not shifts:
+    if re.search(_SHIFTED, _UNSHIFTED.sub("", text)) and not shifts:
         raise fault(None, f"The grid is shifted, but does not say by how much. {_REMEDY}")
     return VolUnit(kinds[0], scales[0], next(iter(shifts), None))

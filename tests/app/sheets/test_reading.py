@@ -86,6 +86,7 @@ def test_lists_conventions_and_state_have_their_columns():
         ("strike;notional\natm;250.000\natm;1.000.000", {}, "250000"),
         ("strike;notional\natm;250.000", {"decimal": "comma"}, "250000"),
         ("strike;notional\natm;250,000", {"decimal": "comma"}, "250.000"),
+        ('strike,notional\n"3,125%",250.000', {}, "250000"),
     ],
 )
 def test_a_sheet_s_other_numbers_settle_its_decimal_mark(text, options, notional):
@@ -106,6 +107,7 @@ def test_a_sheet_s_other_numbers_settle_its_decimal_mark(text, options, notional
         ("type,expiry\ncaplet,45728", 'line 2: expiry "45728" looks like a spreadsheet'),
         ("type;maturity\ncap;10,125\ncap;45728,00", "serial number for 2025-03-12"),
         ("type,exercises\nbermudan,1Y|45728", "serial number for 2025-03-12"),
+        ('type,exercises\nbermudan,"1,2"', "could be one number or two"),
         ("cap,5Y,3%\n", "No row of headings"),
         ("type,strike\n", "nothing below them"),
         (" \n", "The sheet is empty"),
@@ -114,6 +116,10 @@ def test_a_sheet_s_other_numbers_settle_its_decimal_mark(text, options, notional
 )
 def test_a_sheet_in_doubt_is_refused(text, words):
     refused(read_trades, text, words)
+
+
+def test_a_stated_decimal_mark_that_the_sheet_contradicts_settles_nothing():
+    refused(read_trades, "strike;notional\n3.5%;250.000", "is ambiguous", decimal="comma")
 
 
 def swaption(exercise, length, strike="atm", **quote):
@@ -130,6 +136,12 @@ def swaption(exercise, length, strike="atm", **quote):
             swaption("1Y", "5Y", black_vol="8%"),
         ),
         ("Tenor\\Expiry,2Y,5Y\n1Y,9,8", "black %", swaption("5Y", "1Y", black_vol="8%")),
+        ("maturity \\ expiry,2Y,5Y\n1Y,9,8", "black %", swaption("5Y", "1Y", black_vol="8%")),
+        (",2Y,5Y\n1Y,9,8", "Unshifted Black %", swaption("1Y", "5Y", black_vol="8%")),
+        *(
+            (",2Y,5Y\n1Y,9,8", unit, swaption("1Y", "5Y", black_vol="8%", shift="3%"))
+            for unit in ("Black %, displacement 3%", "Black % with a 3% shift")
+        ),
         ("Normal\n,2Y,5Y\n12M,0.9%,n/a", None, swaption("1Y", "2Y", normal_vol="0.9%")),
         (
             "Normal vols in bp (strikes in %)\nTenor,Expiry,-50bp,ATM,50bp\n5Y,1Y,1,2,3",
@@ -154,6 +166,21 @@ def test_each_shape_of_quotes(text, unit, last):
 
 
 @pytest.mark.parametrize(
+    ("title", "headings", "strikes"),
+    [
+        ("", "ATM-50bp,ATM,+50bp,3.5%", ["atm-50bp", "atm", "atm+50bp", "3.5%"]),
+        ("", "-1%,ATM,+1%,2%", ["atm-1%", "atm", "atm+1%", "atm+2%"]),
+        ("", "ATM,-1%,0%,1%", ["atm", "-1%", "0%", "1%"]),
+        ("Offsets from ATM", "-1%,ATM,1%,2%", ["atm-1%", "atm", "atm+1%", "atm+2%"]),
+        ("Absolute strikes", "-1%,0%,+1%,200bp", ["-1%", "0%", "1%", "200bp"]),
+    ],
+)
+def test_a_title_or_the_headings_tell_strikes_from_offsets(title, headings, strikes):
+    quotes = fields(read_quotes, f"{title}\nmaturity,{headings}\n2Y,1,2,3,4", vol_unit="normal bp")
+    assert [quote["strike"] for quote in quotes] == strikes
+
+
+@pytest.mark.parametrize(
     ("text", "unit", "words"),
     [
         (",2Y,5Y\n1Y,90,95", None, "does not say whether it holds normal or Black"),
@@ -162,6 +189,9 @@ def test_each_shape_of_quotes(text, unit, last):
         ("Normal bp\n,2Y,5Y\n1Y,90,95", "black %", "stated in two ways"),
         ("Normal bp/day\n,2Y,5Y\n1Y,6,6", None, "must hold yearly volatilities"),
         ("Shifted Black %\n,2Y,5Y\n1Y,20,20", None, "does not say by how much"),
+        ("Displaced Black %\n,2Y,5Y\n1Y,20,20", None, "does not say by how much"),
+        ("Caplets\nmaturity,3%,4%\n1Y,90,95", "normal bp", "not those of caplets"),
+        ("maturity,-1%,ATM,1%\n1Y,90,95,99", "normal bp", '"-1%" does not say which strike'),
         ("tenor,2Y,5Y\n1Y,90,95", "normal bp", '"tenor" does not say what the rows are'),
         ("expiry,3%,4%\n1Y,90,95", "normal bp", "does not say what the rows are"),
         ("maturity,-50,50\n1Y,90,95", "normal bp", '"-50" does not say which strike'),
