@@ -46,12 +46,11 @@ def run_request(arguments: argparse.Namespace, settings: Settings) -> int:
         return _fail(1, *(inputs.describe(problem.loc, problem.msg) for problem in error.errors))
     except Unreachable as error:
         return _fail(1, str(error))
-    if arguments.json:
-        sys.stdout.buffer.write(body + b"\n")
-        return 0
     is_pricing = operation.reply is PricingReply
     reply = (PricingReply if is_pricing else CalibrationReply).model_validate_json(body)
-    if arguments.csv or arguments.table:
+    if arguments.json:
+        sys.stdout.buffer.write(body + b"\n")
+    elif arguments.csv or arguments.table:
         table = arguments.table or ("prices" if is_pricing else "residuals")
         if not (records := list(TABLES[table](reply))):
             return _fail(2, _WHEN_EMPTY[table])

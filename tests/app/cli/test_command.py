@@ -28,6 +28,13 @@ def test_json_is_the_service_s_own_from_a_file_standard_input_or_a_url(run, serv
         assert (status, json.loads(out)["results"], err) == (0, expected, "")
 
 
+def test_warnings_reach_standard_error_beside_json_too(run):
+    request = changed(example("one-caplet"), "simulation", {"max_step": 2})
+    status, out, err = run("price", "caplet", "--json", stdin=request)
+    assert status == 0
+    assert json.loads(out)["warnings"][0]["message"] in err
+
+
 def test_the_table_shows_prices_greeks_and_labels_as_text(run):
     request = changed(example("swaption-greeks"), "products.0.id", "a\x1b[2Jb")
     status, out, _ = run("price", "swaption", stdin=request)
