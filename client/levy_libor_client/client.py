@@ -2,6 +2,7 @@
 
 import datetime
 import email.utils
+import math
 import time
 from collections.abc import Mapping
 from typing import Any, Self
@@ -18,7 +19,7 @@ Body = Mapping[str, Any] | bytes
 
 
 class Client:
-    """`timeout` is the longest silence, in seconds; the default outlasts the service's deadline.
+    """`timeout` is the longest silence, in seconds, or None; the default outlasts the deadline.
 
     A 503 is tried again up to `retries` times, after the wait that `Retry-After` asks for, unless
     that is longer than `timeout` or the request has killed workers. Requests are idempotent.
@@ -29,17 +30,17 @@ class Client:
         url: str = "http://127.0.0.1:8000",
         *,
         api_key: str | None = None,
-        timeout: float = 330.0,
+        timeout: float | None = 330.0,
         retries: int = 3,
     ) -> None:
-        self._timeout, self._retries = timeout, retries
+        self._timeout, self._retries = math.inf if timeout is None else timeout, retries
         address, login = _split_login(url)
         headers = {b"Authorization": b"Bearer " + api_key.strip().encode()} if api_key else {}
         self._http = httpx.Client(
             base_url=address,
             auth=login,
             headers=headers,
-            timeout=httpx.Timeout(timeout, connect=min(timeout, 10)),
+            timeout=httpx.Timeout(timeout, connect=min(self._timeout, 10)),
         )
 
     def __enter__(self) -> Self:
@@ -124,7 +125,11 @@ def _split_login(url: str) -> tuple[httpx.URL, tuple[str, str] | None]:
 
 def _as_plain(value: Any) -> Any:
     """Lets any mapping, and numpy's arrays and scalars, stand in a request."""
-    return dict(value) if isinstance(value, Mapping) else value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    # As a list, a date in nanoseconds would be a number.
+    is_date = getattr(getattr(value, "dtype", None), "kind", "") == "M"
+    return (value.astype("datetime64[us]") if is_date else value).tolist()
 
 
 def _retry_after(header: str | None, default: float) -> float:

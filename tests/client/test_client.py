@@ -136,6 +136,13 @@ def mock(monkeypatch):
         server.shutdown()
 
 
+def test_numpy_s_dates_are_sent_as_dates_and_no_timeout_is_allowed(mock):
+    mock.script = [(200, {}, "{}")]
+    with Client(mock.url, timeout=None) as client:
+        client.post("/price/cap", {"dates": np.array(["2025-03-12"], "datetime64[ns]")})
+    assert json.loads(mock.seen[0].body) == {"dates": ["2025-03-12T00:00:00"]}
+
+
 @pytest.mark.parametrize("kind", ["caplet", "cap", "swaption", "bermudan", "structured", "book"])
 def test_each_method_calls_its_route(mock, kind):
     mock.script += [(200, {}, json.dumps(answer("caplet", ONE)))]
