@@ -16,20 +16,23 @@ from service_core.execution import checkpoint
 from service_core.greeks.directions import Directions
 from service_core.greeks.exposure import Exposure
 from service_core.greeks.sampler import GreekSampler
+from service_core.greeks.switches import WIDE, widest_multiples
 from service_core.model.grid import RateGrid
 from service_core.pricing.paths import Paths
 from service_core.simulation.readings import pillar_slopes
 
 # As shares of a log-rate's deviation; for a volatility, of the deviation itself.
-_TINY, _WIDE, _WIDE_VOLATILITY = 2e-7, 0.15, 0.08
+_TINY, _WIDE_VOLATILITY = 2e-7, 0.08
 # No bump moves a log-rate by more than the second, and none is sized for less than the first.
 _DEVIATIONS = (0.001, 0.5)
-_WIDTHS = np.geomspace(*_DEVIATIONS, 64)
+# A formula narrows a wide bump to no less than this share, or no path would cross its other jumps.
+_NARROWEST = 0.01
+_TRIAL_STREAM, _TRIAL_PATHS = 10, 1024
 
 
 class Quotient(NamedTuple):
     """Adds `scale × (value in run up - value in run down)` to one output. Run `base` says which
-    options pay, and which rights are taken."""
+    options pay, and unless the bumps are wide, which rights are taken."""
 
     output: int
     base: int
@@ -40,10 +43,14 @@ class Quotient(NamedTuple):
 
 class Bumps(GreekSampler):
     def __init__(
-        self, exposure: Exposure, grids: Sequence[RateGrid], quotients: Sequence[Quotient]
+        self,
+        exposure: Exposure,
+        grids: Sequence[RateGrid],
+        quotients: Sequence[Quotient],
+        wide: bool,
     ) -> None:
         """Run 0 is the exposure's own, and the `grids` are those of the later runs."""
-        self._quotients, stage = quotients, exposure.with_runs(grids)
+        self._quotients, self._wide, stage = quotients, wide, exposure.with_runs(grids)
         self.known = np.zeros((exposure.count, max(q.output for q in quotients) + 1))
         for page in exposure.pages:
             swaps = [
@@ -57,15 +64,28 @@ class Bumps(GreekSampler):
         super().__init__(exposure, stage, floats + self.known.size + 2 * len(stage.source.ticks))
 
     @classmethod
-    def along(cls, exposure: Exposure, directions: Directions, wide: bool) -> "Bumps":
+    def along(cls, exposure: Exposure, directions: Directions, wide: bool, seed: int) -> "Bumps":
+        grid, indices = exposure.dynamics.grid, range(len(directions))
+        tiny = np.array([bump_size(grid, directions, index) for index in indices])
+        bumps = cls._sized(exposure, directions, tiny, wide=False)
+        if not wide:
+            return bumps
+        deviation = float(grid.deviations(exposure.dynamics.edges[-1]).max().clip(*_DEVIATIONS))
+        usual = np.array([bump_size(grid, directions, index, deviation) for index in indices])
+        trial = np.random.SeedSequence(seed, spawn_key=(_TRIAL_STREAM, 0))
+        allowed = tiny * widest_multiples(exposure, next(bumps._tiles(trial, _TRIAL_PATHS)))
+        return cls._sized(exposure, directions, allowed.clip(_NARROWEST * usual, usual), wide=True)
+
+    @classmethod
+    def _sized(
+        cls, exposure: Exposure, directions: Directions, sizes: Floats, wide: bool
+    ) -> "Bumps":
         grid, grids, quotients = exposure.dynamics.grid, [], []
-        widths = _density_widths(exposure) if wide else None
-        for index in range(len(directions)):
-            size = bump_size(grid, directions, index, widths)
+        for index, size in enumerate(sizes.tolist()):
             grids += [directions.moved(grid, index, side * size) for side in (1, -1)[: 1 + wide]]
             up, down = (len(grids) - 1, len(grids)) if wide else (len(grids), 0)
             quotients.append(Quotient(index, 0, up, down, 1 / (size * (1 + wide))))
-        return cls(exposure, grids, quotients)
+        return cls(exposure, grids, quotients, wide)
 
     def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:
         exposure = self.exposure
@@ -85,47 +105,31 @@ class Bumps(GreekSampler):
         for sheet, contract in enumerate(exposure.contracts, start=len(exposure.pages)):
             rows = [paths.rows(run, sheet, weighted=False) for run in runs]
             held = np.flatnonzero(contract.weights)
-            choices = {base: contract.choices(rows[base]) for base in bases}
+            choices = {base: contract.choices(rows[base]) for base in bases if not self._wide}
             for q in quotients:
                 checkpoint()
-                up, down = (contract.values(rows[run], choices[q.base]) for run in (q.up, q.down))
+                # A path that crosses a jump would not keep a choice made on its other side.
+                up, down = (
+                    contract.values(own, contract.choices(own) if self._wide else choices[q.base])
+                    for own in (rows[q.up], rows[q.down])
+                )
                 samples[held, q.output] += np.outer(
                     contract.weights[held], q.scale * weights * (up - down)
                 )
         yield from samples
 
 
-def bump_size(
-    grid: RateGrid, directions: Directions, index: int, widths: Floats | None = None
-) -> float:
+def bump_size(grid: RateGrid, directions: Directions, index: int, deviation: float = 0.0) -> float:
     """In units of the direction. It is set by its effect, whatever the drivers' scale. With the
-    `widths` of the rows' densities it is a wide one."""
+    log-rates' `deviation` it is a wide one."""
     if directions.pillars[[index]].nnz:
-        moves = state_moves(grid, directions, index)
-        if widths is None:
-            return _TINY / max(float(np.abs(moves).max()), 1e-4)
-        return _WIDE / max(float(np.abs(moves / widths).max()), 1e-2)
+        move = float(np.abs(state_moves(grid, directions, index)).max())
+        return WIDE / max(move / deviation, 1e-2) if deviation else _TINY / max(move, 1e-4)
     change = directions.loadings[[index]].toarray().reshape(grid.rows, grid.factors)
     deviations = np.sqrt(grid.variances.max(axis=0))
     effect = float(np.abs(change * deviations).max()) or float(np.abs(change).max())
     volatility = math.sqrt(float((grid.loadings**2 @ deviations**2).max())) or _DEVIATIONS[0]
-    return (_TINY if widths is None else _WIDE_VOLATILITY * volatility) / effect
-
-
-def _density_widths(exposure: Exposure) -> Floats:
-    """Each row's deviation; or with jumps, that of the Gaussian whose characteristic function falls
-    as soon. Over a short time their density has a spike, across which no bump may reach."""
-    grid, horizon = exposure.dynamics.grid, exposure.dynamics.edges[-1]
-    envelope, durations = np.zeros((grid.rows, len(_WIDTHS))), np.diff(grid.edges.clip(0, horizon))
-    for span in np.flatnonzero(durations).tolist():
-        for factor, driver in enumerate(grid.drivers[span]):
-            frequencies = 2 * grid.loadings[span, :, factor, None] / _WIDTHS
-            envelope += durations[span] * driver.log_envelope(frequencies, np.zeros(1))
-    widths: Floats = np.where(envelope <= -2, _WIDTHS, 0).max(axis=1).clip(*_DEVIATIONS)
-    # Rows before any that a payment reads reach it only through the numeraire, which is smooth.
-    first = min(sheet.needs.lows.min(initial=grid.rows - 1) for sheet in exposure.sheets)
-    widths[:first] = widths[first:].max()
-    return widths
+    return (_WIDE_VOLATILITY * volatility if deviation else _TINY) / effect
 
 
 def state_moves(grid: RateGrid, directions: Directions, index: int) -> Floats:

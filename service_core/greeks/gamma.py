@@ -32,7 +32,7 @@ def gamma_sampler(task: Task, targets: Targets, wide: bool) -> Bumps:
         grids += [parallel.moved(grid, 0, side * size) for side in (1, -1)[: 1 + wide]]
         up, down = (len(grids) - 1, len(grids)) if wide else (len(grids), base)
         quotients.append(Quotient(0, base, up, down, sign / (2 * shift * size * (1 + wide))))
-    return Bumps(exposure, grids, quotients)
+    return Bumps(exposure, grids, quotients, wide)
 
 
 def _parallel(grid: RateGrid) -> Directions:

@@ -129,7 +129,7 @@ def _prepare(
 @np.errstate(all="ignore")
 def _bumps(context: tuple[Exposure, bool, Block], directions: Directions) -> GreekSampler:
     exposure, wide, block = context
-    sampler = Bumps.along(exposure, directions, wide)
+    sampler = Bumps.along(exposure, directions, wide, block.seed)
     sampler.fit(block.seed, block.batch_size)
     return sampler
 

@@ -8,6 +8,7 @@ from service_core.errors import Notice
 from service_core.model.libor import LiborModel
 from service_core.pricing.results import Result
 from service_core.products.product import Product
+from service_core.products.ramps import farthest_rate
 from service_core.products.resolved import Coupons, Trade
 
 _SUSPECT_FORWARD = 0.3
@@ -68,6 +69,12 @@ def product_notices(
                 "large_coupon",
                 f"It is worth a coupon of {value / annuity:.0%} a year. Numbers in formulas are "
                 "decimals: 4% is 0.04.",
+            )
+        elif abs(level := farthest_rate(trade.script)) > 1:
+            yield (
+                "strike_far_from_forward",
+                f"A formula turns at a rate of {level:.0%}. Its numbers are decimals: was "
+                f"{level / 100:.6g} meant?",
             )
     elif _is_far(strike, forward):
         yield (

@@ -7,7 +7,7 @@ a right at a knot: take its proceeds, and give up every flow of a later knot
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -20,6 +20,8 @@ from service_core.products.sheet import Sheet, SheetWriter
 
 # A hedge is set afresh at least so often, in years.
 _LONGEST_GAP = 1.0
+
+Watch = Callable[[Floats], None]
 
 
 class Flows(NamedTuple):
@@ -59,8 +61,11 @@ class Contract(ABC):
         return int(np.searchsorted(self.knots, time - TIME_TOLERANCE))
 
     @abstractmethod
-    def flows(self, rows: Any) -> Flows:
-        """`rows[i]` is the sheet's row `i` on each path, as an array or from a `Tape`."""
+    def flows(self, rows: Any, watch: Watch | None = None) -> Flows:
+        """`rows[i]` is the sheet's row `i` on each path, as an array or from a `Tape`.
+
+        `watch` is shown each difference at whose zero a formula jumps or bends.
+        """
 
     def outlook(self, rows: Floats, flows: Flows, knot: int) -> tuple[Floats, Floats]:
         """What the value after a knot is a function of: a scale, and features [feature, path]."""
@@ -96,7 +101,7 @@ class Bermudan(Contract):
             self._look(writer, periods[0].rate_start, ends)
         self.sheet = writer.finish()
 
-    def flows(self, rows: Any) -> Flows:
+    def flows(self, rows: Any, watch: Watch | None = None) -> Flows:
         proceeds = [sign * (rows[f] - strike * rows[a]) for f, a, strike, sign in self._terms]
         count = len(self.knots)
         return Flows([0.0] * count, proceeds, [1.0] * count, [[]] * count)

@@ -9,12 +9,13 @@ such a knot, after some of the periods that it cancels; its proceeds then hand t
 import operator
 from collections.abc import Callable, Mapping
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from service_core.errors import InputError, Location
-from service_core.products.contract import Contract, Flows
+from service_core.products.contract import Contract, Flows, Watch
 from service_core.products.formula import COMPARISONS, Node
 from service_core.products.resolved import Coupons
 from service_core.products.sheet import SheetWriter
@@ -61,7 +62,7 @@ class StructuredSwap(Contract):
             self._look(writer, left[0].rate_start, ends)
         self.sheet = writer.finish()
 
-    def flows(self, rows: Any) -> Flows:
+    def flows(self, rows: Any, watch: Watch | None = None) -> Flows:
         script, count = self._script, len(self.knots)
         state: dict[str, Any] = {name: start for name, start, _ in script.states}
         flows = Flows([0.0] * count, [], [1.0] * count, [[*state.values()]] * count)
@@ -71,7 +72,7 @@ class StructuredSwap(Contract):
             names = {"rate": (rows[a] + rows[b]) / rows[annuity], **state}
             names["accrual"] = self._periods[index].accrual
             names |= {f"{y}": rows[f] / rows[unit] for y, (f, unit) in self._cms[index].items()}
-            run = Evaluation(names, alive, (self._loc, index))
+            run = Evaluation(names, alive, (self._loc, index), watch)
             receive, pay = run.of(script.receive, "receive"), run.of(script.pay, "pay")
             amounts.append((receive - pay) * rows[annuity] * rows[lag] * alive)
             names |= {"receive": receive, "pay": pay}
@@ -92,8 +93,15 @@ class StructuredSwap(Contract):
 class Evaluation:
     """The formulas of one period. A path that has stopped can no longer divide by zero."""
 
-    def __init__(self, names: Mapping[str, Any], alive: Any, place: tuple[Location, int]) -> None:
+    def __init__(
+        self,
+        names: Mapping[str, Any],
+        alive: Any,
+        place: tuple[Location, int],
+        watch: Watch | None = None,
+    ) -> None:
         self._names, self._alive, self._place = names, alive, place
+        self._watch = watch
 
     def of(self, formula: Node, *field: str) -> Any:
         self._field = field
@@ -115,6 +123,9 @@ class Evaluation:
                     "keep the divisor away from it, such as with max(divisor, 0.0001)",
                 )
             parts[1] = parts[1] + 1.0 * zero
+        if self._watch and node.kind in (*COMPARISONS, "min", "max"):
+            for one, other in pairwise(parts):
+                self._watch(one - other)
         if node.kind not in COMPARISONS:
             return reduce(_OPERATIONS[node.kind], parts)
         # A comparison would hide an overflow, by calling it false.

@@ -84,13 +84,59 @@ def test_a_digital_has_its_greeks_and_never_a_silent_zero(formula):
         assert abs(ours.value - exact) < 4 * ours.std_error < 0.1 * abs(exact)
 
 
+def parallel_delta(model, product, **settings):
+    report = core.price(model, [product], full_only(**settings), greeks=["delta"])
+    return report.results[0].greeks.delta.parallel
+
+
+def test_a_digital_that_fixes_tomorrow_keeps_its_delta_beside_later_ones():
+    model = flat_model(3, core.Brownian(), measure="spot")
+    model = replace(model, tenor=core.Tenor([0.003, 0.5, 1, 1.5]))
+
+    def digitals(model):
+        today, deviations = model.term_structure, 0.2 * np.sqrt([0.003, 0.5, 1])
+        paying = norm.cdf(np.log(today.forwards / 0.0402) / deviations - deviations / 2)
+        return (today.accruals * today.discounts[1:]) @ paying
+
+    product = core.Structured(start=0.003, maturity=1.5, receive="rate > 0.0402")
+    ours = parallel_delta(model, product, paths=1 << 17)
+    exact = (digitals(moved(model, BP / 100)) - digitals(moved(model, -BP / 100))) * 50
+    assert abs(ours.value - exact) < 4 * ours.std_error < 0.04 * exact
+
+
+def test_a_spread_digital_s_bucket_is_not_bumped_across_the_spread_s_density():
+    product = core.Structured(start=1, maturity=1.5, receive="cms(8) - cms(2) > 0.003")
+
+    def priced(size, **asked):
+        market = core.Market(core.Curve([1, 3, 10], [0.04, 0.04 + size, 0.042]))
+        model = replace(flat_model(17, core.Brownian(), measure="spot"), market=market)
+        return core.price(model, [product], full_only(paths=1 << 16), **asked).results[0]
+
+    ours = priced(0, greeks=["delta"]).greeks.delta.discount_curve[1]
+    up, down = (priced(size).prices["full"].value for size in (BP / 2, -BP / 2))
+    assert ours.value == pytest.approx(up - down, abs=4 * 2**0.5 * ours.std_error)
+    assert ours.std_error < 0.025 * abs(ours.value)
+
+
+def test_a_path_that_crosses_a_jump_decides_anew_whether_to_cancel():
+    """The holder keeps the period only if it pays, so it is a digital of the difference."""
+    model, terms = flat_model(3, core.Brownian(), measure="spot"), {"start": 1, "maturity": 1.5}
+    cancellable, plain = (
+        parallel_delta(model, core.Structured(**terms, **own))
+        for own in (
+            {"receive": "0.02 * (rate > 0.04)", "pay": "0.018", "exercises": [1]},
+            {"receive": "0.002 * (rate > 0.04)"},
+        )
+    )
+    assert abs(cancellable.value - plain.value) < 4 * plain.std_error < 0.1 * plain.value
+
+
 def test_a_rate_that_fixes_soon_does_not_narrow_a_later_digital_s_bumps():
     model, errors = flat_model(3, DRIVERS["nig"], measure="spot"), []
     digital = core.Structured(start=1.5, maturity=2, receive="rate > 0.04")
     for times in ([0.5, 1, 1.5, 2], [0.002, 0.5, 1, 1.5, 2]):
         own = replace(model, tenor=core.Tenor(times))
-        report = core.price(own, [digital], full_only(), greeks=["delta"])
-        errors.append(report.results[0].greeks.delta.parallel.std_error)
+        errors.append(parallel_delta(own, digital).std_error)
     assert errors[1] == pytest.approx(errors[0], rel=0.2)
 
 

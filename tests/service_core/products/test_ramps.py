@@ -12,6 +12,8 @@ from service_core.products.ramps import has_narrow_ramp
         ("max(rate - last, 0) - max(rate - last - 0.0001, 0)", True),
         ("min(cms(10) - cms(2), 0.0001) - min(0, cms(10) - cms(2))", True),
         ("max(rate * last, 0.04) - max(rate * last, 0.0401)", True),
+        ("max(rate - 0.04, 0) / (rate - 0.04)", True),
+        ("min(max(rate - 0.04, 0) * 1e12 * 10, 1)", True),
         ("min(max((rate - 0.04) / 0.001, 0), 1)", False),
         ("max(rate - 0.04, 0) + max(0.04 - rate, 0) + min(3 * rate, 0.12)", False),
         ("max(rate, 0.04) - max(cms(2), 0.0401)", False),

@@ -76,7 +76,13 @@ def test_states_all_move_at_once_from_their_old_values():
 
 
 @pytest.mark.parametrize(
-    ("pay", "codes"), [("4", ["large_coupon"]), ("rate > 0", []), ("0.04", [])]
+    ("pay", "codes"),
+    [
+        ("4", ["large_coupon"]),
+        ("rate > 0", []),
+        ("0.01 * (rate > 4)", ["strike_far_from_forward"]),
+        ("0.04", []),
+    ],
 )
 def test_a_coupon_in_per_cent_gets_a_warning(pay, codes):
     report = core.price(model(), [swap(pay=pay, notional=-5e6)], full_only(paths=2048))
