@@ -38,6 +38,8 @@ def print_prices(reply: PricingReply) -> None:
             )
     miss, run = reply.diagnostics.martingale[best], reply.run
     print(f"\n{run.paths} paths, {run.steps} steps, seed {run.seed}, {run.seconds:.3g} s.", end=" ")
+    if shift := next((r.black_shift for r in reply.results if r.black_shift), None):
+        print(f"Black volatilities have a shift of {100 * shift:.4g}%.", end=" ")
     print(f"Worst miss of the curve: {miss.value * 1e4:.2g} +/- {miss.std_error * 1e4:.2g} bp.")
 
 

@@ -110,13 +110,17 @@ async function attempt(work) {
 }
 
 async function send(call) {
-  if (route === CALIBRATE && grid.isUnread) await takeGrid(call);
+  if (route === CALIBRATE) return calibrate(call).then(showFit);
+  const request = parsed();
+  showResults(pricesView(await service.post(route, json.value, call), route, request));
+}
+
+async function calibrate(call) {
+  if (grid.isUnread) await takeGrid(call);
   const [text, request] = [json.value, parsed()];
-  const reply = await service.post(route, text, call);
-  if (route !== CALIBRATE) return showResults(pricesView(reply, route, request));
+  const reply = await service.post(CALIBRATE, text, call);
   fit = { name: byId("example").value, text, request, reply, ticket: new Ticket(request, reply, priceTicket) };
   byId("to-price").disabled = false;
-  showFit();
 }
 
 const run = () => attempt(send);
@@ -153,10 +157,23 @@ function load(name) {
   run();
 }
 
+const showTicket = () => showRequest(OWN_TRADE.value, "/price/bermudan", pretty(fit.ticket.request()));
+
 function priceTicket() {
   if (!fit.ticket.isValid()) return backToFit().then(() => fit.ticket.explain());
-  showRequest(OWN_TRADE.value, "/price/bermudan", pretty(fit.ticket.request()));
+  showTicket();
   run();
+}
+
+// Edits since the last fit are fitted first. A fit with warnings is shown, and not priced unseen.
+function priceLatestFit() {
+  if (route !== CALIBRATE || (json.value === fit.text && !grid.isUnread)) return priceTicket();
+  attempt(async (call) => {
+    await calibrate(call);
+    if (fit.reply.warnings.length || !fit.ticket.isValid()) return showFit();
+    showTicket();
+    await send(call);
+  });
 }
 
 async function backToFit() {
@@ -178,7 +195,7 @@ byId("example").append(...examples.map(({ name, title }) => element("option", { 
 byId("example").addEventListener("change", (event) => load(event.target.value));
 for (const button of experiments) button.addEventListener("click", () => load(button.dataset.example));
 byId("to-fit").addEventListener("click", backToFit);
-byId("to-price").addEventListener("click", priceTicket);
+byId("to-price").addEventListener("click", priceLatestFit);
 byId("fit-grid").addEventListener("click", () => {
   grid.markUnread();
   run();

@@ -90,12 +90,13 @@ function pricesCard({ results, total }, unit) {
     ["strike %", own(strike)],
   ];
   const price = (scheme) => [scheme, (item) => figure(item.prices[scheme])];
+  const shift = results.find((result) => result.black_shift)?.black_shift;
   const views = {
     "with volatilities": [
       price(best),
       ...terms,
       ["forward %", own((result) => fixed(result.forward, 100, 3))],
-      ["Black %", own((result) => fixed(result.prices[best].black_vol, 100, 2))],
+      [shift ? `Black %, shift\u00a0${short(100 * shift, 3)}%` : "Black %", own((result) => fixed(result.prices[best].black_vol, 100, 2))],
       ["normal bp", own((result) => fixed(result.prices[best].normal_vol, 1e4, 2))],
       ...Object.keys(results[0].approximation_errors).map((scheme) => [
         `${scheme} −\u00a0full`,

@@ -170,8 +170,14 @@ def test_a_pasted_grid_is_fitted_once_its_unit_is_stated(blank, server):
     assert traces(page, 0)["1Y, quoted"] == pytest.approx([65, 66.5])
     errors = drawn(page, "Fitted less quoted")
     assert (errors["x"], errors["y"], errors["z"][1][1]) == (["1Y", "2Y"], ["1Y", "2Y"], None)
-    _, reply = click_for_reply(page, "2. Price and hedge", "/price/bermudan")
-    assert len(reply["results"][0]["exercises"]) == 2
+    # An edit since the last fit is fitted before anything is priced.
+    grid.fill(
+        grid.get_attribute("placeholder").split("\n5Y")[0].replace("10Y", "3Y").replace("5Y", "1Y")
+    )
+    with page.expect_request("**/calibrate") as refit:
+        _, reply = click_for_reply(page, "2. Price and hedge", "/price/bermudan")
+    assert [q["length"] for q in refit.value.post_data_json["quotes"]] == ["2Y", "1Y", "3Y"]
+    assert len(reply["results"][0]["exercises"]) > 1
 
 
 def test_a_fit_on_plain_times_leads_to_a_price_too(blank, server):
