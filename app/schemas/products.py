@@ -4,7 +4,7 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 import service_core as core
 from app.schemas.base import Request, by_type, spelled
@@ -37,6 +37,13 @@ class Product(Request):
     """Any label of yours; it is echoed."""
     schedule: Conventions | None = None
     """The conventions in which it differs from the tenor, such as its own `period`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _type_in_any_case(cls, data: Any) -> Any:
+        """Pydantic allows no reader on the field that tells a union's members apart."""
+        kind = data.get("type") if isinstance(data, dict) else None
+        return data | {"type": kind.strip().lower()} if isinstance(kind, str) else data
 
     def to_core(self) -> product.Product:
         given = vars(self)

@@ -35,6 +35,13 @@ def test_warnings_reach_standard_error_beside_json_too(run):
     assert json.loads(out)["warnings"][0]["message"] in err
 
 
+def test_a_route_of_one_kind_takes_its_type_in_any_case_and_the_table_names_a_shift(run):
+    request = changed(example("one-caplet"), "products.0.type", "Caplet ")
+    status, out, _ = run("price", "caplet", stdin=changed(request, "model.shift", 0.02))
+    assert status == 0
+    assert "Black volatilities have a shift of 2%." in out
+
+
 def test_the_table_shows_prices_greeks_and_labels_as_text(run):
     request = changed(example("swaption-greeks"), "products.0.id", "a\x1b[2Jb")
     status, out, _ = run("price", "swaption", stdin=request)
