@@ -21,6 +21,9 @@ from service_core.market.conventions import Term
 
 _EXERCISE = re.compile(r"exercise|expir|option", re.I)
 _LENGTH = re.compile(r"length|(?<!option.)(?:tenor|term\b|maturity)|tail|swap\b|underlying", re.I)
+# A corner names the rows first, unless it says otherwise. A title's order may mean nothing.
+_ACROSS_FIRST = re.compile(r"(?:→|across|column).*(?:↓|down|\brow)", re.I)
+_LENGTH_FIRST = re.compile(r"(?:tenor|length|maturity).{0,40}(?:expir|exercise)", re.I)
 _CAPS = re.compile(r"\b(?:cap|floor)s?\b", re.I)
 _CAPLETS = re.compile(r"\b(?:cap|floor|option)let", re.I)
 _RELATIVE = re.compile(r"offset|relative|moneyness|spreads? (?:to|over|from)|from atm", re.I)
@@ -103,12 +106,17 @@ def _shape(table: Table, labels: int) -> tuple[str, tuple[str, ...], str]:
     by_length = _is_term(table.headings.cells[labels])
     exercise, length = _EXERCISE.search(corner), _LENGTH.search(corner)
     axes = ("exercise", "length")
-    if exercise and length and length.start() < exercise.start():
+    if (
+        exercise
+        and length
+        and (length.start() < exercise.start()) != bool(_ACROSS_FIRST.search(corner))
+    ):
         axes = ("length", "exercise")
     if labels == 2 and not by_length and exercise and length:
         return "swaption", axes, "strike"
     about_caps = _CAPS.search(f"{table.title} {corner}")
-    if labels == 1 and by_length and (exercise or not (length or about_caps)):
+    in_doubt = length or about_caps or _LENGTH_FIRST.search(table.title)
+    if labels == 1 and by_length and (exercise or not in_doubt):
         return "swaption", axes[:1], axes[1]
     about_swaptions = "swaption" in f"{table.title} {corner}".lower()
     is_caps = (about_caps or "maturity" in corner.lower()) and not about_swaptions

@@ -12,6 +12,8 @@ from app.sheets.figures import Figures
 from app.sheets.grids import is_grid_heading, read_grid
 from app.sheets.records import Layout
 from app.sheets.table import Entry, Options, Table, read_table
+from app.sheets.vol_units import read_shift
+from service_core.calibration.quotes import UNITS
 
 
 def _members(annotated_union: Any) -> tuple[type[BaseModel], ...]:
@@ -55,7 +57,15 @@ def read_quotes(data: bytes, options: Options) -> Sheet:
     if is_grid_heading(table.headings.cells):
         entries, summary = read_grid(table, options)
         return Sheet(entries, f"{summary} {_left_out(table)}".strip())
-    return _records(_QUOTES, table, options)
+    sheet = _records(_QUOTES, table, options)
+    for fields in (entry.fields for entry in sheet.entries):
+        if fields.keys().isdisjoint(UNITS):
+            # Like a null in a request, an empty cell leaves its quote out, with a warning.
+            fields["normal_vol"] = None
+        elif "black_vol" in fields and "shift" not in fields:
+            shift = read_shift(f"{table.title} ; {options.vol_unit or ''}")
+            fields |= {"shift": shift} if shift else {}
+    return sheet
 
 
 def _records(layout: Layout, table: Table, options: Options) -> Sheet:

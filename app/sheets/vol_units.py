@@ -8,7 +8,7 @@ from app.sheets.decoding import fault
 
 _KINDS = {"normal_vol": r"(?<!log)(?<!log.)normal|bachelier", "black_vol": r"black|log.?normal"}
 _SCALES = {"bp": r"\bbps?\b|basis.points?", "%": r"%|\bper.?cent|\bpct\b", "": r"\bdecimals?\b"}
-_SHIFTED, _SIZE = r"(?:shift|displace)", r"(\d[\d.,]* ?(?:%|bp))"
+_SHIFTED, _SIZE = r"(?:shift|displace|\bsln)", r"(\d[\d.,]* ?(?:%|bp))"
 _SHIFT = re.compile(rf"{_SHIFTED}(?:ed|d|ment)?(?: by| of)?[ :=(]*{_SIZE}|{_SIZE}s?[ -]?{_SHIFTED}")
 _UNSHIFTED = re.compile(rf"\b(?:un|non?|not|without|zero)[ -]?{_SHIFTED}")
 # Units that belong to something else: "strikes in %", "ATM+50bp".
@@ -35,24 +35,34 @@ class VolUnit:
 
 def read_vol_unit(statement: str, own_scales: set[str]) -> VolUnit:
     """From all that the title and the caller say, and the units that the cells carry."""
-    text = " ".join(statement[-2000:].lower().replace("_", " ").split())
-    if found := re.search(r"daily|(?:/ ?|per |\ba )day|premium", text):
+    text = _plain(statement)
+    if found := re.search(r"daily|(?:/ ?|per |\ba )day|/ ?d\b|premium", text):
         message = f"The grid is marked {shown(found[0])}, but it must hold yearly volatilities."
         raise fault(None, f"{message} Convert them, or list premiums one to a row.")
-    shifts = {"".join(sizes).replace(" ", "") for sizes in _SHIFT.findall(text)}
     words = _OTHER_UNITS.sub(" ", text)
     kinds = [kind for kind, pattern in _KINDS.items() if re.search(pattern, words)]
     scales = [scale for scale, pattern in _SCALES.items() if re.search(pattern, words)]
     if not scales and "" not in own_scales:
         scales = sorted(own_scales)
-    if len(kinds) > 1 or len(scales) > 1 or len(shifts) > 1:
+    if len(kinds) > 1 or len(scales) > 1:
         message = f"The grid's unit is stated in two ways, in {shown(text)} or its cells; keep one."
         raise fault(None, message)
     if not kinds or not scales:
         missing = "bp, % or decimals" if kinds else "normal or Black volatilities"
         raise fault(None, f"The grid does not say whether it holds {missing}. {_REMEDY}")
-    if kinds == ["normal_vol"]:
-        return VolUnit(kinds[0], scales[0], None)
+    return VolUnit(kinds[0], scales[0], read_shift(text) if kinds == ["black_vol"] else None)
+
+
+def read_shift(statement: str) -> str | None:
+    """That of Black's volatilities."""
+    text = _plain(statement)
+    shifts = {"".join(sizes).replace(" ", "") for sizes in _SHIFT.findall(text)}
+    if len(shifts) > 1:
+        raise fault(None, f"The shift is stated in two ways, in {shown(text)}; keep one.")
     if re.search(_SHIFTED, _UNSHIFTED.sub("", text)) and not shifts:
-        raise fault(None, f"The grid is shifted, but does not say by how much. {_REMEDY}")
-    return VolUnit(kinds[0], scales[0], next(iter(shifts), None))
+        raise fault(None, f"The sheet is shifted, but does not say by how much. {_REMEDY}")
+    return next(iter(shifts), None)
+
+
+def _plain(statement: str) -> str:
+    return " ".join(statement[-2000:].lower().replace("_", " ").split())

@@ -137,10 +137,30 @@ def swaption(exercise, length, strike="atm", **quote):
         ),
         ("Tenor\\Expiry,2Y,5Y\n1Y,9,8", "black %", swaption("5Y", "1Y", black_vol="8%")),
         ("maturity \\ expiry,2Y,5Y\n1Y,9,8", "black %", swaption("5Y", "1Y", black_vol="8%")),
+        ("Tenor → Expiry ↓,2Y,5Y\n1Y,9,8", "black %", swaption("1Y", "5Y", black_vol="8%")),
+        (
+            "Expiry (across) / Tenor (down),2Y,5Y\n1Y,9,8",
+            "black %",
+            swaption("5Y", "1Y", black_vol="8%"),
+        ),
+        (
+            "Black, shift 2%\ntype,exercise,length,strike,black_vol\nswaption,1Y,5Y,atm,20%",
+            None,
+            swaption("1Y", "5Y", black_vol="20%", shift="2%"),
+        ),
+        (
+            "type,exercise,length,strike,black_vol\nswaption,1Y,5Y,atm,",
+            None,
+            swaption("1Y", "5Y", normal_vol=None),
+        ),
         (",2Y,5Y\n1Y,9,8", "Unshifted Black %", swaption("1Y", "5Y", black_vol="8%")),
         *(
             (",2Y,5Y\n1Y,9,8", unit, swaption("1Y", "5Y", black_vol="8%", shift="3%"))
-            for unit in ("Black %, displacement 3%", "Black % with a 3% shift")
+            for unit in (
+                "Black %, displacement 3%",
+                "Black % with a 3% shift",
+                "Lognormal % (SLN 3%)",
+            )
         ),
         ("Normal\n,2Y,5Y\n12M,0.9%,n/a", None, swaption("1Y", "2Y", normal_vol="0.9%")),
         (
@@ -189,6 +209,8 @@ def test_a_title_or_the_headings_tell_strikes_from_offsets(title, headings, stri
         ("Normal bp\n,2Y,5Y\n1Y,90,95", "black %", "stated in two ways"),
         ("Normal bp/day\n,2Y,5Y\n1Y,6,6", None, "must hold yearly volatilities"),
         ("Shifted Black %\n,2Y,5Y\n1Y,20,20", None, "does not say by how much"),
+        ("Normal bp/d\n,2Y,5Y\n1Y,6,6", None, "must hold yearly volatilities"),
+        ("Tenor,Expiry,\n,1Y,2Y\n5Y,90,95", "normal bp", "does not say what the rows are"),
         ("Displaced Black %\n,2Y,5Y\n1Y,20,20", None, "does not say by how much"),
         ("Caplets\nmaturity,3%,4%\n1Y,90,95", "normal bp", "not those of caplets"),
         ("maturity,-1%,ATM,1%\n1Y,90,95,99", "normal bp", '"-1%" does not say which strike'),
