@@ -19,10 +19,12 @@ BIN = Path(sys.executable).parent
 COMMAND = str(BIN / "levy-libor")
 # Only a hang takes this long. No test asserts a speed.
 PATIENCE = 60
+# A new install compiles its kernels as it starts.
+_PATIENCE_FOR_A_START = 180
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
+def wait_until(condition, patience=PATIENCE):
+    deadline = time.monotonic() + patience
     while not (outcome := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
@@ -69,7 +71,7 @@ def running(arguments, log, env=None):
 class Server:
     def __init__(self, process, log):
         self.process, self.log = process, log
-        self.url = wait_until(self._address)
+        self.url = wait_until(self._address, _PATIENCE_FOR_A_START)
         self.http = httpx.Client(base_url=self.url, timeout=PATIENCE, trust_env=False)
 
     def _address(self):

@@ -131,6 +131,8 @@ def _take_step(
     n: int,
 ) -> None:
     piece, half = t.pieces[step], t.durations[step] / 2
+    # A terminal drift does not depend on its own rate, so both halves of a step fit one loop.
+    at_once = mode == _FULL and not t.spot
     _reset(t, piece, sums, n)
     for count in range(high - low):
         row = low + count if t.spot else high - 1 - count
@@ -150,22 +152,21 @@ def _take_step(
                 z[p], w[p] = state, weight_of(state, floor)
         if mode == _FROZEN:
             continue
-        if mode == _FULL and not t.spot:
-            closing = sums[len(sums) - 1]
-            _sweep_row(t, piece, row, high, tile[_WEIGHTS], closing, sums, n)
-            for p in range(n):
-                state = x[p] + half * (b[p] + closing[p]) + loading * first[p]
-                x[p], b[p], (w[p], d[p]) = state, closing[p], weight_and_discount(state, floor)
-            continue
-        if mode == _FULL:
+        if mode == _FULL and t.spot:
             for p in range(n):
                 state = x[p] + half * b[p] + loading * first[p]
                 x[p], w[p] = state, weight_of(state + half * b[p], floor)
-        else:
+        elif mode == _TAYLOR:
             for p in range(n):
                 x[p] += half * b[p] + loading * first[p]
-        _sweep_row(t, piece, row, high, tile[_WEIGHTS], b, sums, n)
-        add_multiple(b, half, x, n)
+        closing = sums[len(sums) - 1] if at_once else b
+        _sweep_row(t, piece, row, high, tile[_WEIGHTS], closing, sums, n)
+        if at_once:
+            for p in range(n):
+                state = x[p] + half * (b[p] + closing[p]) + loading * first[p]
+                x[p], b[p], (w[p], d[p]) = state, closing[p], weight_and_discount(state, floor)
+        else:
+            add_multiple(b, half, x, n)
 
 
 @inner
