@@ -6,7 +6,7 @@ exercise  2Y   5Y           exercise  length  ATM-50bp  ATM      maturity  3%   
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from pydantic_core import PydanticCustomError
@@ -22,7 +22,7 @@ from service_core.market.conventions import Term
 _EXERCISE = re.compile(r"exercise|expir|option", re.I)
 _LENGTH = re.compile(r"length|(?<!option.)(?:tenor|term\b|maturity)|tail|swap\b|underlying", re.I)
 # A corner names the rows first, unless it says otherwise. A title's order may mean nothing.
-_ACROSS_FIRST = re.compile(r"(?:→|across|column).*(?:↓|down|\brow)", re.I)
+_ACROSS_FIRST = re.compile(r"(?:→|across|column).{0,80}(?:↓|down|\brow)", re.I)
 _LENGTH_FIRST = re.compile(r"(?:tenor|length|maturity).{0,40}(?:expir|exercise)", re.I)
 _CAPS = re.compile(r"\b(?:cap|floor)s?\b", re.I)
 _CAPLETS = re.compile(r"\b(?:cap|floor|option)let", re.I)
@@ -106,11 +106,8 @@ def _shape(table: Table, labels: int) -> tuple[str, tuple[str, ...], str]:
     by_length = _is_term(table.headings.cells[labels])
     exercise, length = _EXERCISE.search(corner), _LENGTH.search(corner)
     axes = ("exercise", "length")
-    if (
-        exercise
-        and length
-        and (length.start() < exercise.start()) != bool(_ACROSS_FIRST.search(corner))
-    ):
+    across_first = bool(_ACROSS_FIRST.search(corner))
+    if exercise and length and (length.start() < exercise.start()) != across_first:
         axes = ("length", "exercise")
     if labels == 2 and not by_length and exercise and length:
         return "swaption", axes, "strike"
@@ -132,7 +129,8 @@ def _shape(table: Table, labels: int) -> tuple[str, tuple[str, ...], str]:
 
 def _columns(headings: Row, field: str, figures: Figures, title: str) -> list[str]:
     if field == "strike":
-        columns = [_strike(cell, headings, figures, title) for cell in headings.cells]
+        offsets = {unit: _are_offsets(unit, headings.cells, title) for unit in ("%", "bp")}
+        columns = [_strike(cell, headings.line, figures, offsets) for cell in headings.cells]
     else:
         columns = [_term(cell, headings.line) for cell in headings.cells]
     if len(set(columns)) < len(columns):
@@ -148,25 +146,23 @@ def _term(cell: str, line: int) -> str:
     return str(term)
 
 
-def _strike(cell: str, headings: Row, figures: Figures, title: str) -> str:
+def _strike(cell: str, line: int, figures: Figures, offsets: Mapping[str, bool | None]) -> str:
     if _is_atm(cell):
         return "atm"
-    text = figures.read(cell, "", headings.line).lower().replace(" ", "").replace("−", "-")
+    text = figures.read(cell, "", line).lower().replace(" ", "").replace("−", "-")
     if unit_of(cell) and re.match("atmf?[+-]", text):
         return text
-    if unit_of(cell) and not text.startswith("atm"):
-        is_offset = _is_offset(unit_of(cell), headings.cells, title)
-        if is_offset is not None:
-            size = text.removeprefix("+")
-            return f"atm{'+' * (size[0] != '-')}{size}" if is_offset else size
+    is_offset, size = offsets.get(unit_of(cell)), text.removeprefix("+")
+    if is_offset is not None and not text.startswith("atm"):
+        return f"atm{'+' * (size[0] != '-')}{size}" if is_offset else size
     raise fault(
-        headings.line,
+        line,
         f"The heading {shown(cell)} does not say which strike it is; write a strike as 3.5%, and "
         "an offset as ATM-50bp. To leave a column out, start its heading with #.",
     )
 
 
-def _is_offset(unit: str, headings: Sequence[str], title: str) -> bool | None:
+def _are_offsets(unit: str, headings: Sequence[str], title: str) -> bool | None:
     """Whether the headings in this unit count from the forward. None if that is in doubt."""
     is_relative, is_absolute = _RELATIVE.search(title), _ABSOLUTE.search(title)
     if is_relative or is_absolute:

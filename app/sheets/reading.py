@@ -58,13 +58,15 @@ def read_quotes(data: bytes, options: Options) -> Sheet:
         entries, summary = read_grid(table, options)
         return Sheet(entries, f"{summary} {_left_out(table)}".strip())
     sheet = _records(_QUOTES, table, options)
-    for fields in (entry.fields for entry in sheet.entries):
-        if fields.keys().isdisjoint(UNITS):
+    quotes = [entry.fields for entry in sheet.entries]
+    unshifted = [quote for quote in quotes if "black_vol" in quote and "shift" not in quote]
+    if unshifted and (shift := read_shift(f"{table.title} ; {options.vol_unit or ''}")):
+        for quote in unshifted:
+            quote["shift"] = shift
+    for quote in quotes:
+        if quote.keys().isdisjoint(UNITS):
             # Like a null in a request, an empty cell leaves its quote out, with a warning.
-            fields["normal_vol"] = None
-        elif "black_vol" in fields and "shift" not in fields:
-            shift = read_shift(f"{table.title} ; {options.vol_unit or ''}")
-            fields |= {"shift": shift} if shift else {}
+            quote["black_vol" if "shift" in quote else "normal_vol"] = None
     return sheet
 
 
