@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from app.client import Client
 from app.examples import EXAMPLES
 from benchmarks.market_requests import FILES, STABILITY, Request, lognormal, months
 from benchmarks.market_sabr import sabr_requests
 from benchmarks.work import BP, hardware, print_table
-from levy_libor_client import Client
 from service_core import VarianceGamma
 from service_core.arrays import Floats
 from tests.processes import serving

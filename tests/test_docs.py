@@ -44,6 +44,13 @@ def test_python_examples_run(page, server, monkeypatch, capsys):
     assert capsys.readouterr().out
 
 
+def test_every_benchmark_starts_with_only_the_service_installed():
+    modules = ", ".join(f"benchmarks.{p.stem}" for p in (ROOT / "benchmarks").glob("[a-z]*.py"))
+    command = [BIN / "python", "-E", "-c", f"import {modules}"]
+    run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
 def shows(shown, actual):
     if isinstance(shown, dict):
         return all(shows(value, actual[key]) for key, value in shown.items())
