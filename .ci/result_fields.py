@@ -10,19 +10,30 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-REPLIES = ROOT / "client/levy_libor_client/replies.py"
+REPLIES = [ROOT / f"client/levy_libor_client/{name}.py" for name in ("replies", "exposure")]
 RESULTS = [
     ROOT / "service_core/pricing/reporting/results.py",
     *sorted((ROOT / "service_core/calibration/report").glob("*.py")),
+    ROOT / "service_core/risk/exposure/results.py",
 ]
-CORE_NAMES = {"Run": "RunInfo", "PricingReply": "Report", "Fit": "Calibration"}
+CORE_NAMES = {
+    "Run": "RunInfo",
+    "PricingReply": "Report",
+    "Fit": "Calibration",
+    "ExposureReply": "ExposureReport",
+}
 # Fields that only one side has: the service adds them to a reply, or types them in its own way.
 NOT_SHARED = {
     "RunInfo": {"version", "libraries"},
     "Report": {"periods", "curves"},
     "Calibration": {"model", "rates", "curves", "alternatives"},
     "Alternative": {"model"},
+    "ExposureReport": {"curves"},
 }
+
+
+def read_replies() -> str:
+    return "".join(path.read_text(encoding="utf-8") for path in REPLIES)
 
 
 def _classes(source: str) -> list[ast.ClassDef]:
@@ -84,5 +95,5 @@ def with_fields(results: str, replies: str) -> str:
 if __name__ == "__main__":
     for path in RESULTS:
         source = path.read_text(encoding="utf-8")
-        if (written := with_fields(source, REPLIES.read_text(encoding="utf-8"))) != source:
+        if (written := with_fields(source, read_replies())) != source:
             path.write_text(written, encoding="utf-8")

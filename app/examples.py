@@ -29,6 +29,7 @@ EXAMPLES = {
         Example("one-caplet", "caplet", "One caplet"),
         Example("bermudan", "bermudan", "A hedged Bermudan"),
         Example("book", "book", "A book and its total"),
+        Example("exposure", "exposure", "A netting set's exposure and CVA"),
     )
 }
 # Each file of the guide has a title, and the arguments of the command that reads it.

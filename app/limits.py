@@ -92,6 +92,9 @@ class Limits:
             "parameters",
             "use fewer factors, breaks or rates",
         )
+        self.dates = Limit(
+            s.max_exposure_dates, "LEVY_LIBOR_MAX_EXPOSURE_DATES", "dates", "look less often"
+        )
         self.steps = Limit(s.max_steps, "LEVY_LIBOR_MAX_STEPS", "steps", "raise max_step")
         self.paths = Limit(
             s.max_paths, "LEVY_LIBOR_MAX_PATHS", "paths", "use fewer, or set target_std_error"

@@ -7,9 +7,10 @@ from typing import Any
 
 import service_core as core
 from app.limits import Limits
-from app.present import Document, calibration_reply, pricing_reply
+from app.present import Document, calibration_reply, exposure_reply, pricing_reply
 from app.reading import read_document
 from app.schemas import replies, requests
+from app.schemas.exposure import ExposureRequest
 from app.schemas.mirror import to_core
 from app.schemas.products import (
     Bermudan,
@@ -26,7 +27,7 @@ from app.schemas.requests import request_for
 from app.settings import Settings
 from app.translate import Translation
 from app.writing import write_document
-from service_core.errors import within
+from service_core.errors import Notice, within
 from service_core.execution import Executor, OnProgress
 from service_core.market.term_structure import TermStructure
 from service_core.pricing.planning.excerpt import Excerpt, excerpt_of
@@ -41,7 +42,7 @@ class Operation:
     path: str
     summary: str
     request: type[requests.ModelRequest]
-    reply: type[replies.PricingReply | replies.CalibrationReply]
+    reply: type[replies.PricingReply | replies.CalibrationReply | replies.ExposureReply]
     plan: Callable[[Any, Limits], Work]
 
     def accept(self, body: bytes, settings: Settings) -> Callable[[Executor, OnProgress], bytes]:
@@ -108,6 +109,38 @@ def _least_workload(
         return None
 
 
+def _plan_exposure(request: ExposureRequest, limits: Limits) -> Work:
+    limits.products.add(len(request.products), "products")
+    limits.count_formulas(request.products, "products")
+    # Hedges play no part, and so must not lengthen a tenor that is chosen.
+    translation = Translation(request.model_copy(update={"hedges": []}), limits)
+    book = translation.book(request.products, "products")
+    limits.count_periods(book, translation.model.term_structure, "products", limits.caplets)
+    simulation = core.Simulation(**dict(request.simulation), engine=limits.settings.engine)
+    netting_set = core.NettingSet(
+        translation.model,
+        book,
+        simulation,
+        to_core(request.exposure, "exposure"),
+        check_tenor=lambda tenor: limits.rates.check(tenor.rates, "model", "tenor"),
+        check_dates=lambda count: limits.dates.check(
+            count, "period" if request.exposure.dates is None else "dates"
+        ),
+    )
+    translation.notices += [
+        Notice("not_used", f"An exposure gives no {name}; ask /price/book for them.", (name,))
+        for name in request.asked_in_vain
+    ]
+    open_ended = simulation.paths is None and simulation.target_std_error is not None
+    most = limits.affordable_paths(netting_set.workload, open_ended)
+
+    def work(executor: Executor, on_progress: OnProgress) -> Document:
+        report = netting_set.run(executor, on_progress, most if open_ended else None)
+        return exposure_reply(report, translation)
+
+    return work
+
+
 def _plan_calibration(request: requests.CalibrationRequest, limits: Limits) -> Work:
     limits.quotes.add(len(request.quotes), "quotes")
     translation = Translation(request, limits)
@@ -171,6 +204,14 @@ OPERATIONS = {
         _pricing_of(Swap, "plain swaps"),
         _pricing_of(Bond, "bonds"),
         _pricing("book", "Price products of every kind, with their total", requests.BookRequest),
+        Operation(
+            "exposure",
+            "/exposure",
+            "Simulate a netting set's exposure, with its CVA",
+            ExposureRequest,
+            replies.ExposureReply,
+            _plan_exposure,
+        ),
         Operation(
             "calibrate",
             "/calibrate",

@@ -38,6 +38,12 @@ def pricing_reply(report: core.Report, request: Translation) -> Document:
     return reply | {name: _document(part) for name, part in rest.items() if part is not None}
 
 
+def exposure_reply(report: core.ExposureReport, request: Translation) -> Document:
+    closing = _closing_fields(report, request)
+    rest = {name: _document(part) for name, part in vars(report).items() if name not in closing}
+    return rest | {"curves": _built_curves(request.market, report.warnings)} | closing
+
+
 def calibration_reply(fit: core.Calibration, request: Translation) -> Document:
     """Build the reply, which starts with the fitted model in the form that a request takes."""
     reply = {name: getattr(fit, name, None) for name in ("model", *replies.Fit.model_fields)}
@@ -113,7 +119,9 @@ def _built_curves(market: core.Market, warnings: Sequence[Notice]) -> Document |
     return curves or None
 
 
-def _closing_fields(outcome: core.Report | core.Calibration, request: Translation) -> Document:
+def _closing_fields(
+    outcome: core.Report | core.Calibration | core.ExposureReport, request: Translation
+) -> Document:
     warnings = [
         {"code": n.code, "message": n.message} | ({"loc": ["body", *n.loc]} if n.loc else {})
         for n in (*request.notices, *outcome.warnings)

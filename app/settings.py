@@ -93,6 +93,7 @@ class Settings(BaseSettings):
     max_quotes: PositiveInt = 5_000
     max_quoted_caplets: PositiveInt = 20_000
     max_parameters: PositiveInt = 1_500
+    max_exposure_dates: PositiveInt = 2_000
     max_steps: PositiveInt = 5_000
     max_paths: PositiveInt = 1 << 26
     max_formula_characters: PositiveInt = 250_000

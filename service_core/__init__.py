@@ -33,6 +33,9 @@ from service_core.products.instruments.plain_swap import PlainSwap as Swap
 from service_core.products.instruments.product import Product, count_periods
 from service_core.products.instruments.structured import Structured
 from service_core.products.tenor_choice import tenor_for
+from service_core.risk.exposure.netting_set import NettingSet, exposure
+from service_core.risk.exposure.results import ExposureReport
+from service_core.risk.exposure.terms import Collateral, Credit, ExposureTerms
 from service_core.risk.greeks import GreekName as GreekName
 from service_core.warming import warm_up
 
@@ -49,10 +52,14 @@ __all__ = [
     "Cap",
     "Caplet",
     "CirClock",
+    "Collateral",
     "ConstantVolatility",
     "CorrelationTarget",
+    "Credit",
     "Curve",
     "CurveQuote",
+    "ExposureReport",
+    "ExposureTerms",
     "Factor",
     "FitRecord",
     "InputError",
@@ -62,6 +69,7 @@ __all__ = [
     "Market",
     "Merton",
     "ModelOutline",
+    "NettingSet",
     "PiecewiseDriver",
     "PiecewiseVolatility",
     "Pricing",
@@ -79,6 +87,7 @@ __all__ = [
     "calibrate",
     "count_periods",
     "curve_from_quotes",
+    "exposure",
     "price",
     "tenor_for",
     "warm_up",

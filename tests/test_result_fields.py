@@ -6,7 +6,7 @@ from dataclasses import fields
 from tests.builders import ROOT
 
 TOOL = runpy.run_path(str(ROOT / ".ci/result_fields.py"))
-REPLIES = TOOL["REPLIES"].read_text(encoding="utf-8")
+REPLIES = TOOL["read_replies"]()
 SOURCES = [path.read_text(encoding="utf-8") for path in TOOL["RESULTS"]]
 
 

@@ -122,7 +122,7 @@ def _read_when(value: Any) -> float | datetime.date | Term:
     return read_date_or_term(value) if lettered or looks_like_date(value) else read_number(value)
 
 
-def _read_length(value: Any) -> float | Term:
+def read_length(value: Any) -> float | Term:
     lettered = isinstance(value, str) and re.search(r"[a-df-z/]", value.lower())
     return _read_term(value) if lettered or isinstance(value, Term) else read_number(value)
 
@@ -146,7 +146,7 @@ Date = Annotated[datetime.date, BeforeValidator(read_date)]
 Month = Annotated[str, PlainValidator(_read_month, json_schema_input_type=_MonthText)]
 TermField = Annotated[Term, PlainValidator(_read_term, json_schema_input_type=_TermText), _AS_TEXT]
 Length = Annotated[
-    float | Term, PlainValidator(_read_length, json_schema_input_type=float | _TermText), _AS_TEXT
+    float | Term, PlainValidator(read_length, json_schema_input_type=float | _TermText), _AS_TEXT
 ]
 DateOrTerm = Annotated[
     datetime.date | Term,

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 from app.schemas.model import Model
 
 if TYPE_CHECKING:
+    from levy_libor_client.exposure import *  # noqa: F403
     from levy_libor_client.replies import *  # noqa: F403
 else:
+    from app.bundled.levy_libor_client.exposure import *  # noqa: F403
     from app.bundled.levy_libor_client.replies import *  # noqa: F403
 
 

@@ -82,7 +82,7 @@ def test_the_tables_show_the_total_bounds_exercises_gamma_and_hedges(run):
 
 
 def test_every_route_has_its_command(capsys):
-    for name in OPERATIONS.keys() - {"calibrate"}:
+    for name in OPERATIONS.keys() - {"calibrate", "exposure"}:
         assert main(["price", name, "nowhere.json"]) == 2
         assert capsys.readouterr().err.startswith("error: nowhere.json: ")
 

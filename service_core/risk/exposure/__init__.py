@@ -1,0 +1,1 @@
+"""This package simulates what a netting set may be worth on later dates, and its CVA."""

@@ -1,0 +1,279 @@
+"""A ledger values swaps and sure flows at every knot, with no regression, as a portfolio of bonds.
+
+A floating period is long the bond at its start and short that at its end. When its rate is set,
+the first is sold for the second; if it compounds, for the overnight deposit instead:
+
+    units of the new asset = M(then, start) / the asset's deflated value then
+
+Each trade is self-financing, so the portfolio's mean is today's value of its later flows. Swaps are
+netted before any path is drawn, and each flow enters and leaves the portfolio once, so the work
+does not grow with swaps times knots. A swap under an option counts on the paths that have *taken* it.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from service_core.arrays import Floats, Indices
+from service_core.checks import TIME_TOLERANCE
+from service_core.execution import checkpoint
+from service_core.market.periods.period import Period
+from service_core.model.grid import RateGrid
+from service_core.products.payoffs.observables import (
+    ONE,
+    PIECES_TO_THE_END,
+    Observables,
+    ObservableWriter,
+)
+from service_core.products.trade import Option
+from service_core.risk.exposure.curves import Curves
+from service_core.risk.exposure.timeline import Timeline, nearest, thinned
+
+_SHORTEST_ROLL = 1 / 52
+# A fixed flow is read off the bond at its first time, and paid at its second.
+Flow = Period | tuple[float, float]
+
+
+class Holdings:
+    """These are amounts of flows, each for one *holder*: the plain swaps, or an option's swap."""
+
+    def __init__(self) -> None:
+        self.flows: dict[Flow, int] = {}
+        self.starts: list[float] = []
+        self._counts: list[int] = []
+        self._flows: list[int] = []
+        self._amounts: list[float] = []
+
+    def open(self, start: float) -> int:
+        """Add a holder, who has the flows that are added next from the time `start` on."""
+        self.starts.append(start)
+        self._counts.append(0)
+        return len(self.starts) - 1
+
+    def add(self, amounts: Iterable[tuple[Flow, float]]) -> None:
+        checkpoint()
+        before, flows = len(self._flows), self.flows
+        for flow, amount in amounts:
+            self._flows.append(flows.setdefault(flow, len(flows)))
+            self._amounts.append(amount)
+        self._counts[-1] += len(self._flows) - before
+
+    def add_swap(self, option: Option, size: float) -> None:
+        (swap, strike, sign), first = option, option.swap.floating[0].start
+        size *= sign
+        self.add((p, size * n) for p, n in zip(swap.floating, swap.notionals, strict=True))
+        spreads = zip(swap.floating, swap.notionals, swap.spreads, strict=False)
+        self.add(((p.end, p.payment), size * n * s * p.accrual) for p, n, s in spreads)
+        self.add(
+            ((p.end, p.payment), -size * (strike + p.step) * p.notional * p.accrual)
+            for p in swap.fixed
+        )
+        self.add([((first, first), -size * swap.fee)] if swap.fee else [])
+
+    def matrix(self) -> sparse.coo_array:
+        """Give the net amounts as [holder, flow]."""
+        places = (
+            np.repeat(np.arange(len(self.starts)), self._counts),
+            np.array(self._flows, np.intp),
+        )
+        shape = len(self.starts), len(self.flows)
+        held = sparse.csr_array((np.array(self._amounts), places), shape)
+        held.eliminate_zeros()
+        return sparse.coo_array(held)
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """Give the longest time from a bond's maturity to its payment, and the last maturity."""
+        spans = [
+            (f.rate_end if f.scale else f.end, f.payment) if isinstance(f, Period) else f
+            for f in self.flows
+        ]
+        ends, paid = np.array([(0.0, 0.0), *spans]).T
+        return float((paid - ends).max()), float(ends.max())
+
+
+class Trades(NamedTuple):
+    """At one knot, `amounts @ taken` times the observables `units` is bought of each asset.
+
+    `spread` adds those up for the distinct `assets`.
+    """
+
+    amounts: sparse.csr_array
+    units: Indices
+    assets: Indices
+    spread: sparse.csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Its assets are the grid's bonds and then the deposit, which is observed as `deposits[knot]`.
+
+    Nothing is held after the last of its `trades`.
+    """
+
+    observables: Observables
+    deposits: Indices
+    trades: tuple[Trades | None, ...]
+
+    @classmethod
+    def of(cls, holdings: Holdings, timeline: Timeline, grid: RateGrid) -> "Ledger":
+        portfolios = _Portfolios(list(holdings.flows), timeline, grid)
+        held, lots = holdings.matrix(), portfolios.lots
+        # Each amount of a flow is joined to each of that flow's lots.
+        firsts = np.searchsorted(lots.flows, np.arange(len(holdings.flows) + 1))
+        counts = np.diff(firsts)[held.col]
+        own = np.repeat(np.arange(held.nnz), counts)
+        lot = np.arange(len(own)) - np.repeat(np.cumsum(counts) - counts - firsts[held.col], counts)
+        starts = np.array(holdings.starts)
+        opened = np.where(starts < 0, 0, timeline.after(starts))[held.row[own]]
+        bought, sold = np.maximum(lots.bought[lot], opened), lots.sold[lot]
+        own, lot, bought, sold = (x[bought < sold] for x in (own, lot, bought, sold))
+        amounts = held.data[own] * lots.amounts[lot]
+        columns = (np.tile(x, 2) for x in (lots.assets[lot], lots.units[lot], held.row[own]))
+        trades = _trades(np.r_[bought, sold], *columns, np.r_[amounts, -amounts], len(starts))  # type: ignore[call-arg]
+        return cls(portfolios.writer.finish(), portfolios.deposits, trades)
+
+    def values(self, curves: Curves, bonds: Floats, observed: Floats, taken: Floats) -> Floats:
+        """Give the deflated value as [knot, path]. `bonds` are the curves' observables.
+
+        `taken` is [holder, path], or has one column for all paths.
+        """
+        values = np.zeros((len(curves.lows), bonds.shape[1]))
+        held = np.zeros((curves.grid.rows + 2, bonds.shape[1]))
+        for knot, trades in enumerate(self.trades):
+            checkpoint()
+            if trades is not None:
+                bought = (trades.amounts @ taken) * observed[trades.units]
+                held[trades.assets] += trades.spread @ bought
+            own = held[curves.lows[knot] : curves.high + 1]
+            np.einsum("bp,bp->p", own, curves.bonds(bonds, knot), out=values[knot])
+            if self.deposits[knot] != ONE:
+                values[knot] += held[-1] * observed[self.deposits[knot]]
+        return values
+
+
+def _trades(
+    knots: Indices, assets: Indices, units: Indices, holders: Indices, amounts: Floats, count: int
+) -> tuple[Trades | None, ...]:
+    shape = knots.max(initial=0) + 1, assets.max(initial=0) + 1, units.max(initial=0) + 1
+    keys, rows = np.unique(np.ravel_multi_index((knots, assets, units), shape), return_inverse=True)
+    netted = sparse.csr_array((amounts, (rows, holders)), (len(keys), count))
+    knots, assets, units = np.unravel_index(keys, shape)
+    trades: list[Trades | None] = []
+    for some in (slice(*ends) for ends in pairwise(np.searchsorted(knots, np.arange(shape[0])))):
+        checkpoint()
+        distinct, starts = np.unique(assets[some], return_index=True)
+        size = some.stop - some.start
+        spread = np.ones(size), np.arange(size), np.append(starts, size)
+        own = netted[some], units[some], distinct, sparse.csr_array(spread, (len(distinct), size))
+        trades.append(Trades(*own) if size else None)
+    return tuple(trades)
+
+
+class _Lots(NamedTuple):
+    """One of a flow is `amounts × units` of some `assets`, from a knot until it is `sold`."""
+
+    flows: Indices
+    assets: Indices
+    units: Indices
+    bought: Indices
+    sold: Indices
+    amounts: Floats
+
+
+class _Portfolios:
+    """This finds the `lots` that replicate each flow, in the order of the flows."""
+
+    def __init__(self, flows: Sequence[Flow], timeline: Timeline, grid: RateGrid) -> None:
+        self._grid, self._timeline, self.writer = grid, timeline, ObservableWriter((), 0.0)
+        self._parts: list[tuple[Floats | Indices | int, ...]] = []
+        today = ObservableWriter((), 0.0)
+        for flow in flows:
+            if isinstance(flow, Period):
+                today.interest(flow)
+            else:
+                today.sum(0.0, [(flow[0], 1.0, flow[1], 0)])
+        written = today.finish()
+        owners, maturities = written.owners - 2, written.terms[:, 0]
+        amounts = written.amounts(grid.today)
+        table = np.array([_dates(flow) for flow in flows]).reshape(-1, 4)[owners]
+        set_at, ends, paid, compounds = table.T
+        # A period's first term is the bond that is sold when its rate is set.
+        is_sold = (np.diff(owners, prepend=-1) > 0) & (set_at < paid)
+        running, gone = timeline.after(set_at + 2 * TIME_TOLERANCE), timeline.after(paid)
+        until = np.where(is_sold, np.minimum(running, gone), gone)
+        self._hold_bonds(owners, maturities, amounts, ONE, 0, until)
+        is_sold &= running < gone
+        some = np.flatnonzero(is_sold & (compounds == 0))
+        fixed = zip(set_at[some], maturities[some], ends[some], strict=True)
+        units = self._exchanges([(time, start, time, end) for time, start, end in fixed])
+        self._hold_bonds(owners[some], ends[some], amounts[some], units, running[some], gone[some])
+        some = np.flatnonzero(is_sold & (compounds == 1))
+        self.deposits = np.full(len(timeline.knots), ONE)
+        if len(some):
+            units = self._deposited(set_at[some], running[some], gone[some])
+            own = owners[some], grid.rows + 1, units, running[some], gone[some], amounts[some]
+            self._parts.append(own)
+        joined = map(
+            np.concatenate, zip(*(np.broadcast_arrays(*p) for p in self._parts), strict=True)
+        )
+        lots = _Lots(*joined)
+        kept = np.flatnonzero(lots.amounts)
+        self.lots = _Lots(*(own[kept[np.argsort(lots.flows[kept], kind="stable")]] for own in lots))
+
+    def _hold_bonds(
+        self, flows: Indices, maturities: Floats, amounts: Floats, *rest: Indices | int
+    ) -> None:
+        below, shares = self._grid.neighbours(maturities)
+        self._parts.append((flows, below, *rest, amounts * (1 - shares)))
+        self._parts.append((flows, below + 1, *rest, amounts * shares))
+
+    def _exchanges(self, pairs: Sequence[tuple[float, float, float, float]]) -> Indices:
+        """Observe each quotient of two bonds once."""
+        writer = self.writer
+        ratios = {
+            own: writer.ratio([(writer.bond(*own[:2]), writer.bond(*own[2:]))])
+            for own in dict.fromkeys(pairs)
+        }
+        return np.array([ratios[own] for own in pairs], np.intp)
+
+    def _deposited(self, starts: Floats, firsts: Indices, ends: Indices) -> Indices:
+        """Roll one deposit for all periods, and observe how much of it each one's start buys.
+
+        In each piece it is held in the bond that matures in the middle.
+        """
+        writer, knots, fixings = self.writer, self._timeline.knots, self._grid.fixings
+        used = slice(int(firsts.min()), int(ends.max()))
+        first, last = starts.min(), knots[used][-1]
+        inside = fixings[(first < fixings) & (fixings < last)]
+        cuts = thinned(np.r_[starts, inside], np.union1d(knots[used], [first]))
+        deposits = {cuts.item(0): ONE}
+        for left, right in pairwise(cuts.tolist()):
+            longest = max(right / PIECES_TO_THE_END, _SHORTEST_ROLL)
+            times = np.linspace(left, right, math.ceil((right - left) / longest) + 1).tolist()
+            pairs = [
+                (writer.bond(late, (early + late) / 2), writer.bond(early, (early + late) / 2))
+                for early, late in pairwise(times)
+            ]
+            deposits[right] = writer.ratio(pairs, deposits[left])
+        self.deposits[used] = [deposits[time] for time in knots[used].tolist()]
+        bought = nearest(starts, cuts).tolist()
+        units = {
+            cut: writer.ratio([(writer.bond(cut, cut), deposits[cut])]) for cut in sorted({*bought})
+        }
+        return np.array([units[cut] for cut in bought], np.intp)
+
+
+def _dates(flow: Flow) -> tuple[float, float, float, bool]:
+    """Say when its rate is set or starts to compound, when that ends, and when it is paid."""
+    if not isinstance(flow, Period):
+        return flow[1], flow[0], flow[1], False
+    if flow.scale == 0:
+        return flow.payment, flow.end, flow.payment, False
+    set_at = flow.rate_start if flow.compounded else flow.known_at
+    return set_at, flow.rate_end, flow.payment, flow.compounded

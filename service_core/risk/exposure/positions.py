@@ -1,0 +1,86 @@
+"""A netting set holds positions: each distinct trade once, with the sum of its notionals."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+from service_core.execution import checkpoint
+from service_core.market.legs.base import Legs
+from service_core.market.tenor import Point
+from service_core.market.term_structure import TermStructure
+from service_core.products.instruments.plain_swap import PlainSwap
+from service_core.products.instruments.product import Product
+from service_core.products.trade import Swap, Trade
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedSwap(PlainSwap):
+    """This plain swap is moved by the model, whose tenor must therefore reach its end."""
+
+    def reach(self, legs: Legs) -> Point:
+        return self.span(legs)[1]
+
+    def resolve(self, today: TermStructure) -> Trade:
+        legs = self.legs(today)
+        bounded = copy(legs)
+        bounded.horizon = today.tenor.times[-1]
+        name = "length" if self.length else "maturity"
+        bounded.check_within(self.reach(legs), "The last period", name)
+        return super().resolve(today)
+
+
+def on_the_model(product: Product) -> Product:
+    if type(product) is not PlainSwap:
+        return product
+    return SimulatedSwap(**{field.name: getattr(product, field.name) for field in fields(product)})
+
+
+class Position(NamedTuple):
+    """So much of a trade is held. The first `product` that resolved to it names it in errors."""
+
+    trade: Trade
+    size: float
+    product: int
+
+    @property
+    def sure_periods(self) -> int:
+        """Its first coupons are known today, and no right can cancel so many of them."""
+        leg, rights = self.trade.flows, self.trade.rights
+        if leg is None or leg.has_fixings:
+            return 0
+        return rights[0].cancels if rights else len(leg.periods)
+
+    @property
+    def is_linear(self) -> bool:
+        """Its value is a sum of bonds on every date, as a swap's or a fixed bond's is."""
+        trade = self.trade
+        return not (trade.europeans or trade.rights) and self.sure_periods == len(trade.periods)
+
+    @property
+    def last_flow(self) -> float:
+        trade = self.trade
+        paid = [period.payment for period in trade.periods]
+        paid += [right.effect.time for right in trade.rights if right.at_par_yield]
+        for option in (trade.entered,) if trade.entered else trade.options:
+            paid.append(option.swap.exercise if trade.settles_in_cash else end_of(option.swap))
+        return max(paid)
+
+
+def end_of(swap: Swap) -> float:
+    return max(swap.floating[-1].payment, swap.fixed[-1].payment)
+
+
+def netted(products: Sequence[Product], trades: Sequence[Trade]) -> list[Position]:
+    """Trades that cancel stay, with a size of zero, so that they still set the default dates."""
+    positions: dict[Trade | int, Position] = {}
+    for index, (product, trade) in enumerate(zip(products, trades, strict=True)):
+        checkpoint()
+        # Plain swaps are netted flow by flow. A leg holds mappings, and so has no hash.
+        key = index if trade.entered or trade.flows else trade
+        if trade.flows:
+            twins = (k for k, own in positions.items() if own.trade.flows and own.trade == trade)
+            key = next(twins, key)
+        held = positions.get(key, Position(trade, 0.0, index))
+        positions[key] = held._replace(size=held.size + product.size)
+    return list(positions.values())
