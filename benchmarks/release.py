@@ -98,9 +98,22 @@ def desk_work(fitted: Request) -> dict[str, Work]:
     }
 
 
+def unseen(request: Request) -> Request:
+    """Move the drivers too, by a hair, since their laws and quadratures are cached apart."""
+    nudge = 1 + 1e-9 * next(_SEEDS)
+
+    def nudged(driver: Request) -> Request:
+        if "drivers" in driver:
+            return driver | {"drivers": [*map(nudged, driver["drivers"])]}
+        return driver | {name: driver[name] * nudge for name in ("sigma", "delta") if name in driver}
+
+    factors = [own | {"driver": nudged(own["driver"])} for own in request["model"]["factors"]]
+    return fresh(request | {"model": request["model"] | {"factors": factors}})
+
+
 def _run(server: Server, work: Work, paths: int) -> Timing:
     simulation = work.request["simulation"] | {"paths": paths, "seed": next(_SEEDS)}
-    return timing(server, fresh(work.request) | {"simulation": simulation})
+    return timing(server, unseen(work.request) | {"simulation": simulation})
 
 
 def _error(work: Work, runs: Sequence[Timing]) -> float:

@@ -57,7 +57,7 @@ class Basis:
         if len(some) == 0:
             # Every path has stopped, so any basis will do.
             features, scale, some = np.zeros_like(features), scale + 1, np.arange(1)
-        features, scale, aims = features[:, some], scale[some], aims[:, some]
+        features, scale, aims = (own.take(some, axis=-1) for own in (features, scale, aims))
         of_features = _quantiles(features, _OF_A_FEATURE)
         lows, highs = of_features[:, :1], of_features[:, -1:]
         weights = weights[some] * np.minimum(scale / scale.mean(), 2) ** 2
@@ -95,12 +95,13 @@ class Basis:
 def _mixes(features: Floats, aims: Floats, weights: Floats) -> Floats:
     spreads = np.ptp(features, axis=1)
     units = np.where(spreads > 1e-9 * np.abs(features).max(axis=1), spreads, np.inf)
-    columns = (features - np.average(features, 1, weights)[:, None]) / units[:, None]
+    columns = (features - (features @ weights)[:, None] / weights.sum()) / units[:, None]
     # Where rates have exploded, an aim can be of any size.
     aims = aims.clip(*_quantiles(aims, _OF_A_FEATURE[[0, -1]]).T[..., None])
     # The ridge keeps nearly equal features from turning noise into a direction.
-    gram = (columns * weights) @ columns.T + 1e-4 * len(weights) * np.eye(len(columns))
-    mixes: Floats = np.linalg.solve(gram, (columns * weights) @ aims.T).T / units
+    weighted = columns * weights
+    gram = weighted @ columns.T + 1e-4 * len(weights) * np.eye(len(columns))
+    mixes: Floats = np.linalg.solve(gram, weighted @ aims.T).T / units
     return mixes
 
 

@@ -5,8 +5,7 @@ made of them is a true control, and gives a true upper bound, however poorly it 
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from service_core.execution import checkpoint
 from service_core.fourier.law import Law
 from service_core.fourier.series import Series, stop_loss
 from service_core.model.grid import RateGrid
+from service_core.montecarlo.callability.regression import Lines, Moves
 from service_core.montecarlo.callability.waves import ClockedInnovation
 from service_core.montecarlo.controls.directions import law_along, moves_over, of_variance_one
 from service_core.montecarlo.evolvers.dynamics import Dynamics, Increments
@@ -28,7 +28,8 @@ _SMALLEST_TWIST = 0.01
 _HELD_RARITY = 16.0
 
 
-class Hinges(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Hinges:
     """A variable is held between `low` and `high`. Each hinge is a call or a put on it, whichever
     is idle on most paths. `means` has the variable's and then the hinges'; `blur` is a series'."""
 
@@ -49,6 +50,14 @@ class Hinges(NamedTuple):
         functions -= self.means[:, None]
         return functions
 
+    @cached_property
+    def lines(self) -> Lines:
+        """Stretch `b` lies below strike `b`, and above the one before."""
+        kinks, count = self.strikes - self.means[0], len(self.strikes)
+        is_above = np.arange(count + 1) > np.arange(count)[:, None]
+        slopes = is_above - 1.0 * (self.strikes[:, None] < 0)
+        return Lines(kinks, np.dstack([-slopes * kinks[:, None] - self.means[1:, None], slopes]))
+
 
 @dataclass(frozen=True, eq=False)
 class HingedInnovation:
@@ -64,15 +73,13 @@ class HingedInnovation:
     hinges: tuple[Hinges, ...]
     compounds: bool
 
-    def __call__(
-        self, increments: Increments, blur: Floats
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Give the first variable, the further factors', its hinges, and the other hinges."""
+    def __call__(self, increments: Increments, blur: Floats) -> Moves:
         directions = self.directions.reshape(len(self.directions), -1)
         variables = directions @ increments.moves[self.steps].reshape(directions.shape[1], -1)
         whole, front, *twist = (of(x, blur) for of, x in zip(self.hinges, variables, strict=False))
         lesser = np.vstack([front if self.compounds else front[1:], *(own[1:] for own in twist)])
-        return whole[:1], variables[len(self.hinges) :], whole[1:], lesser
+        further = variables[len(self.hinges) :]
+        return Moves(whole[:1], further, lesser, whole[1:], self.hinges[0].lines)
 
 
 Innovation = HingedInnovation | ClockedInnovation

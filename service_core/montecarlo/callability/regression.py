@@ -3,26 +3,54 @@
 Between two events, with φ the basis at the first and h the innovations, whose mean is zero:
 
     value at the next event  ≈  φ · continuation  +  Σ_h h × (φ · hedge_h)
+
+The work grows as the square of the columns, and half of those are hinges of the main move x. But
+between two kinks each hinge is a line, `α + β x`. So the paths are sorted by x, and there a hinge's
+sums of products follow from those of the columns φ and x φ.
 """
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dposv
 
 from service_core.arrays import Floats
 from service_core.execution import checkpoint
 from service_core.montecarlo.callability.basis import Basis
 
-# The innovations, each kind as [function, path]: the main move, the other factors' moves, hinges of
-# the main move, and hinges of lesser moves.
-Moves = tuple[Floats, Floats, Floats, Floats]
-
 # A coefficient is held towards zero as if by so many paths of average scale.
 _RIDGE, _HINGE_RIDGE = 0.005, 0.1
 # The columns of so many paths stay in the cache.
 _PATHS_AT_A_TIME = 512
+
+
+class Lines(NamedTuple):
+    """Between the main move's `kinks`, its hinges have `coefficients` [hinge, stretch, (α, β)]."""
+
+    kinks: Floats
+    coefficients: Floats
+
+
+class Moves(NamedTuple):
+    """These are the innovations, each kind as [function, path]: the `main` move, the `further`
+    factors' moves, and the `bends` of lesser moves and of the main one. Where the last are hinges,
+    they have `lines`."""
+
+    main: Floats
+    further: Floats
+    lesser_bends: Floats
+    bends: Floats
+    lines: Lines | None = None
+
+    @classmethod
+    def none(cls, paths: int) -> "Moves":
+        return cls(*[np.empty((0, paths))] * 4)  # type: ignore[arg-type]
+
+    @property
+    def kinds(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.main, self.further, self.lesser_bends, self.bends
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,33 +66,71 @@ class Regression:
         cls, basis: Basis, functions: Floats, moves: Moves, targets: Floats, weights: Floats
     ) -> "Regression":
         """`functions` are the basis on the paths, and `weights` multiply the paths' errors."""
-        # The work grows as the square of the columns, so lesser innovations get fewer functions.
-        every = slice(len(functions))
-        kinds = (every, basis.plain, basis.first, basis.second)
-        parts = [every, *(part for part, own in zip(kinds, moves, strict=True) for _ in own)]
+        every, count = slice(len(functions)), len(targets)
+        # Lesser innovations get fewer functions.
+        kinds = every, basis.plain, basis.second, basis.first
+        parts = [every, *(part for part, own in zip(kinds, moves.kinds, strict=True) for _ in own)]
         edges = [0, *accumulate(len(functions[part]) for part in parts)]
-        places, size = [slice(*ends) for ends in pairwise(edges)], edges[-1]
-        factors = np.vstack([np.ones_like(weights), *moves]) * weights
-        gram = np.zeros((size + len(targets), size + len(targets)))
-        for first in range(0, len(weights), _PATHS_AT_A_TIME):
-            checkpoint()
-            some = slice(first, first + _PATHS_AT_A_TIME)
-            columns = np.empty((len(gram), len(weights[some])))
-            for factor, part, place in zip(factors[:, some], parts, places, strict=True):
-                np.multiply(functions[part, some], factor, out=columns[place])
-            np.multiply(targets[:, some], weights[some], out=columns[size:])
-            gram += columns @ columns.T
-        linear = edges[1 + len(moves[0]) + len(moves[1])]
-        ridges = np.where(np.arange(size) < linear, _RIDGE, _HINGE_RIDGE)
+        gram = _products(functions * weights, targets * weights, moves, parts)
+        linear = edges[1 + len(moves.main) + len(moves.further)]
+        ridges = np.where(np.arange(edges[-1]) < linear, _RIDGE, _HINGE_RIDGE)
         ridges[basis.constant] = 1e-9
-        cholesky = cho_factor(gram[:size, :size] + np.diag(ridges), check_finite=False)
-        solved = cho_solve(cholesky, gram[:size, size:], check_finite=False)
-        coefficients = np.zeros((len(targets), len(parts), len(functions)))
-        for row, (part, place) in enumerate(zip(parts, places, strict=True)):
-            coefficients[:, row, part] = solved[place].T
+        solved = _solve(gram[count:, count:] + np.diag(ridges), gram[count:, :count])
+        coefficients = np.zeros((count, len(parts), len(functions)))
+        for row, (part, ends) in enumerate(zip(parts, pairwise(edges), strict=True)):
+            coefficients[:, row, part] = solved[slice(*ends)].T
         return cls(basis, coefficients)
 
     def split(self, functions: Floats, moves: Moves) -> tuple[Floats, Floats]:
         """Give the continuations and the hedges' gains, both as [target, path]."""
         fitted = self.coefficients @ functions
-        return fitted[:, 0], np.einsum("thp,hp->tp", fitted[:, 1:], np.concatenate(moves))
+        return fitted[:, 0], np.einsum("thp,hp->tp", fitted[:, 1:], np.concatenate(moves.kinds))
+
+
+def _solve(gram: Floats, crossed: Floats) -> Floats:
+    # The matrix is symmetric, so its transpose is what LAPACK wants without a copy.
+    _, solved, failure = dposv(gram.T, crossed, lower=True, overwrite_a=True)
+    if failure:
+        raise np.linalg.LinAlgError("The regression's matrix is not positive definite.")
+    return np.asarray(solved, float)
+
+
+def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slice]) -> Floats:
+    """Sum the products of every two columns: the targets, and then each row's `parts`."""
+    if moves.lines is None:
+        return _gram(functions, targets, np.vstack(moves.kinds), parts)
+    stretches = (moves.main >= moves.lines.kinks[:, None]).sum(axis=0, dtype=np.uint8)
+    order, lines = np.argsort(stretches, kind="stable"), moves.lines.coefficients
+    edges = [0, *accumulate(np.bincount(stretches, minlength=lines.shape[1]).tolist())]
+    arrays = [own.take(order, axis=1) for own in (functions, targets, np.vstack(moves.kinds[:3]))]
+    plain = parts[: -len(lines)]
+    grams = np.array(
+        [_gram(*(own[:, a:b] for own in arrays), plain) for a, b in pairwise(edges)]  # type: ignore[call-arg, arg-type]
+    )
+    # These are the places of the hinges' functions times 1, and times the main move.
+    places = len(targets) + np.arange(2 * len(functions)).reshape(2, -1)[:, parts[-1]]
+    rows, size, lines = grams[:, places], grams.shape[1], lines.reshape(len(lines), -1)
+    crossed = (lines @ rows.reshape(lines.shape[1], -1)).reshape(-1, size)
+    by_stretch = lines.reshape(len(lines), -1, 2)
+    pairs = np.einsum("kbs,lbt->klbst", by_stretch, by_stretch).reshape(len(lines) ** 2, -1)
+    among = pairs @ rows[..., places].swapaxes(2, 3).reshape(pairs.shape[1], -1)
+    among = among.reshape(len(lines), len(lines), places.shape[1], -1).swapaxes(1, 2)
+    gram = np.empty((size + len(crossed), size + len(crossed)))
+    gram[:size, :size], gram[size:, size:] = grams.sum(axis=0), among.reshape(len(crossed), -1)
+    gram[size:, :size], gram[:size, size:] = crossed, crossed.T
+    return gram
+
+
+def _gram(functions: Floats, targets: Floats, factors: Floats, parts: list[slice]) -> Floats:
+    """The first of the `parts` of the functions stands alone, and each other takes a factor."""
+    edges = [*accumulate((len(functions[part]) for part in parts), initial=len(targets))]
+    gram = np.zeros((edges[-1], edges[-1]))
+    for first in range(0, targets.shape[1], _PATHS_AT_A_TIME):
+        checkpoint()
+        some = slice(first, first + _PATHS_AT_A_TIME)
+        columns = np.empty((len(gram), len(targets[0, some])))
+        columns[: edges[0]], columns[edges[0] : edges[1]] = targets[:, some], functions[:, some]
+        for factor, part, ends in zip(factors, parts[1:], pairwise(edges[1:]), strict=True):
+            np.multiply(functions[part, some], factor[some], out=columns[slice(*ends)])
+        gram += columns @ columns.T
+    return gram

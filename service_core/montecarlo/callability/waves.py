@@ -99,7 +99,7 @@ class ClockedInnovation:
         whole, *lesser = (waves(variable, opening, closing) for waves, variable in pairs)
         further = np.vstack([variables[len(self.waves) :], surprises, curved])
         front = variables[1 : 1 + self.compounds]
-        return variables[:1], further, whole, np.vstack([front, *lesser])
+        return Moves(variables[:1], further, np.vstack([front, *lesser]), whole)
 
 
 def _polar(logs: Floats, angles: Floats) -> Floats:

@@ -54,11 +54,9 @@ class HedgedPayoff:
         return max((own.steps.stop for own in self.innovations if own is not None), default=0)
 
     def moves(self, increments: Increments, blur: Floats) -> Innovations:
-        none = np.empty((0, len(blur)))
-
         def after(event: int) -> Moves:
             innovation = self.innovations[event]
-            return (none, none, none, none) if innovation is None else innovation(increments, blur)
+            return Moves.none(len(blur)) if innovation is None else innovation(increments, blur)
 
         return after
 

@@ -63,7 +63,7 @@ def test_every_innovation_has_a_mean_of_zero(driver):
         innovation(
             Increments(np.array(increments), dynamics.durations[:, None]),
             random.standard_normal(paths),
-        )
+        ).kinds
     )
     # Far hinges pay on too few of these paths to be judged.
     moves = moves[(moves > 0).sum(axis=1) > 100]

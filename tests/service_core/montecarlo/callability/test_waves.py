@@ -34,7 +34,7 @@ def test_every_innovation_has_a_mean_of_zero_whatever_the_activity_was(driver):
         evolvers.draw(evolvers.random(0), 60_000),
         design.innovations(design.payoffs[0])[1],
     )
-    moves = np.vstack(innovation(paths.increments(), paths.blur))
+    moves = np.vstack(innovation(paths.increments(), paths.blur).kinds)
     activities = paths.increments().activities[innovation.steps.start]
     assert len(moves) >= 20
     for low, high in itertools.pairwise([0, 0.05, 2, np.inf]):

@@ -1,0 +1,26 @@
+"""The sums of products that are worked out between the kinks are those of the plain columns."""
+
+import numpy as np
+import pytest
+
+from service_core.montecarlo.callability.basis import Basis
+from service_core.montecarlo.callability.innovations import Hinges
+from service_core.montecarlo.callability.regression import Moves, Regression
+
+
+@pytest.mark.parametrize("strikes", [(0.0,), (-2.0, -0.8, 0.0, 0.8, 3.6, 9.0)])
+def test_a_fit_between_the_kinks_is_the_plain_fit(strikes):
+    random, paths = np.random.default_rng(0), 3000
+    features, (x, other, lesser) = random.standard_normal((2, 3, paths))
+    scale, weights = random.uniform(0.5, 1.5, (2, paths))
+    hinges = Hinges(-2.5, 20.0, np.array(strikes), random.uniform(0, 0.3, len(strikes) + 1), 0.0)
+    main = hinges(x, x)
+    targets = np.array([np.maximum(features[0] + x + other / 3, 0), np.sin(x) * features[1]])
+    basis = Basis.fitting(features, scale, targets, weights)
+    moves = Moves(main[:1], other[None], np.abs(lesser)[None], main[1:])
+    plain, sorted_by_move = (
+        Regression.fitting(basis, basis(features, scale), own, targets, weights).coefficients
+        for own in (moves, moves._replace(lines=hinges.lines))
+    )
+    assert np.abs(plain[:, -len(strikes) :]).max() > 0.1
+    assert sorted_by_move == pytest.approx(plain, abs=1e-7)
