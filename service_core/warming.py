@@ -4,6 +4,7 @@ from service_core.api import price
 from service_core.market.curves.curve import Curve
 from service_core.market.curves.market import Market
 from service_core.market.tenor import Tenor
+from service_core.model.clock import CirClock
 from service_core.model.drivers.merton import Merton
 from service_core.model.drivers.nig import NIG
 from service_core.model.libor import Factor, LiborModel
@@ -17,7 +18,8 @@ def warm_up(engine: EngineName | None = None) -> None:
     """Price a small book that goes through every kernel."""
     drivers = NIG(alpha=4, delta=4), Merton(sigma=0.6, intensity=1, jump_mean=0, jump_std=0.8)
     factors = [Factor(driver, ConstantVolatility(0.1)) for driver in drivers]
-    model = LiborModel(Market(Curve([2.0], [0.03])), Tenor([0.5, 1.0, 1.5]), factors)
+    clock = CirClock(reversion=1, volatility=0.5)
+    model = LiborModel(Market(Curve([2.0], [0.03])), Tenor([0.5, 1.0, 1.5]), factors, clock=clock)
     products = [Caplet(expiry=0.5, strike="atm"), Bermudan(expiry=0.5, maturity=1.5, strike="atm")]
     simulation = Simulation(paths=512, engine=engine)
     price(model, products, simulation, greeks=["delta", "vega"], greeks_of="total")

@@ -19,7 +19,7 @@ from service_core.calibration.calibrator import DEFAULT_TOLERANCE
 from service_core.calibration.parameters.unknowns import Part
 from service_core.model.grid import Hold
 from service_core.montecarlo.evolvers.schemes import SchemeName
-from service_core.montecarlo.settings import DEFAULT_MAX_STEP
+from service_core.montecarlo.settings import DEFAULT_MAX_STEP, SequenceName
 
 GreeksOf = Literal["each", "total"]
 
@@ -50,6 +50,8 @@ class Simulation(Schema):
     """False is the paper's plain Monte Carlo."""
     estimate_bias: Flag = True
     """Measure the time step's bias, on a share of the paths."""
+    sequence: Annotated[SequenceName, spelled(SequenceName)] | None = None
+    """Scrambled Sobol points or pseudo-random numbers. Default: `sobol` with variance reduction."""
 
 
 class ModelRequest(Schema):

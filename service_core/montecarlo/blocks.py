@@ -2,12 +2,14 @@
 
 A *batch* of paths has a seed of its own, and a *block* is a run of batches. Neither depends on the
 executor, and sums are merged in order, so the numbers are the same with any count of workers.
+On Sobol points a batch lies in one scramble, and the errors come from the scrambles' scatter. A
+sampler need not know which sequence it is given.
 """
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, tee
 from typing import NamedTuple, Protocol
 
@@ -19,10 +21,17 @@ from service_core.execution import Executor, OnProgress, Progress
 from service_core.model.measure import Measure
 from service_core.montecarlo.cost import BLOCK_WORK
 from service_core.montecarlo.paths import Evolvers, Paths
+from service_core.montecarlo.random.scrambles import FEWEST_SCRAMBLES, Scatter, scrambles
+from service_core.montecarlo.random.sobol import Points, Scramble
 from service_core.montecarlo.sums import Sums
 
 # So that several workers can share a run evenly.
 _FEWEST_BLOCKS = 16
+# A block gives sums for each of its scrambles, and holds no more of them than this.
+_MOST_SUMS = 1 << 16
+
+# A block has some runs of paths: each one's first path and end, and those of its scramble.
+Runs = list[tuple[int, int, int, int]]
 
 
 class Sampler(Protocol):
@@ -46,6 +55,7 @@ class PathSchedule:
 
     With `first_look`, a block of that size comes first, in case it is enough, and the next ones are
     small for the same reason. No block lies across two of the `groups`, which are of equal size.
+    On Sobol points the scrambles are dealt to the groups in turn instead.
     """
 
     seed: int
@@ -59,10 +69,15 @@ class PathSchedule:
     def group_edges(self) -> list[int]:
         return [int(edge) for edge in np.linspace(0, self.paths, self.groups + 1)]
 
-    def blocks(self, sampler: Sampler) -> Iterator[tuple[int, int]]:
+    def blocks(self, sampler: Sampler) -> Iterator[Runs]:
+        most = BLOCK_WORK[sampler.evolvers.engine] / (self.batch_size * sampler.path_work)
+        if _is_sobol(sampler):
+            return self._of_scrambles(max(int(most), 1), _MOST_SUMS // max(sampler.known.size, 1))
+        return ([(*block, *block)] for block in self._of_groups(max(int(most), 1)))
+
+    def _of_groups(self, most: int) -> Iterator[tuple[int, int]]:
         """Blocks grow until handing one over costs nothing, and shrink towards a group's end."""
         size, look = self.batch_size, self.first_look
-        most = max(int(BLOCK_WORK[sampler.evolvers.engine] / (size * sampler.path_work)), 1)
         for first, last in pairwise(self.group_edges):
             worth_sending = 0 if look else min(most // 3, (last - first) // (_FEWEST_BLOCKS * size))
             start, fewest = first, max(worth_sending, 4096 // size, 1)
@@ -71,6 +86,18 @@ class PathSchedule:
                 end = min(start + (look if look and start == first else batches * size), last)
                 yield start, end
                 start = end
+
+    def _of_scrambles(self, most: int, most_runs: int) -> Iterator[Runs]:
+        """Large scrambles are cut into blocks of the `most` batches, and small ones share one."""
+        runs: Runs = []
+        longest = most * self.batch_size
+        for first, last in scrambles(self.paths, self.first_look):
+            for start in range(first, last, longest):
+                runs.append((start, end := min(start + longest, last), first, last))
+                is_long = end - runs[0][0] >= min(longest, 4096)
+                if is_long or len(runs) >= most_runs or end in (self.first_look, self.paths):
+                    yield runs
+                    runs = []
 
 
 class Job(NamedTuple):
@@ -82,23 +109,23 @@ class Job(NamedTuple):
 
 
 class Tally:
-    """A tally merges one job's blocks, in order."""
+    """A tally merges one job's runs of independent paths, in order."""
 
     def __init__(self, job: Job) -> None:
         self._known, self._edges = job.sampler.known, job.schedule.group_edges
         self._watched = np.zeros(self._known.shape[1], bool) if job.watched is None else job.watched
         self.sums, self._level = Sums.empty(self._known.shape), np.zeros(0)
         shape = job.schedule.groups, len(self._known), self._watched.sum()
-        self._group_means = np.zeros(shape, np.float32)
+        self._group_sums = np.zeros(shape, np.float32)
+        self._group_paths = np.zeros(job.schedule.groups)
 
-    def add(self, block: Sums) -> None:
-        if self._watched.any():
-            # About the first block's means, so that single precision loses nothing.
-            self._level = self._level if self.sums.paths else block.means
-            group = bisect_right(self._edges, self.sums.paths) - 1
-            share = block.paths / (self._edges[group + 1] - self._edges[group])
-            self._group_means[group] += share * (block.means - self._level)[:, self._watched]
-        self.sums += block
+    def add(self, run: Sums, end_of_scramble: int) -> None:
+        self._watch(run, bisect_right(self._edges, self.sums.paths) - 1)
+        self.sums += run
+
+    @property
+    def has_errors(self) -> bool:
+        return self.sums.paths > 0
 
     @property
     def values(self) -> Floats:
@@ -110,10 +137,44 @@ class Tally:
         A linear function of any means has the same function of their swings, whose norm over the
         groups is its standard error. That holds across jobs that share a schedule.
         """
-        shares = (np.diff(self._edges) / self._edges[-1]).astype(np.float32)
-        swings: Singles = self._group_means - np.tensordot(shares, self._group_means, 1)
-        swings *= np.sqrt(shares / max(len(shares) - 1, 1))[:, None, None]
+        shares = (self._group_paths / self.sums.paths).astype(np.float32)
+        swings: Singles = self._group_sums - shares[:, None, None] * self._group_sums.sum(axis=0)
+        swings *= self._swing_scale
         return swings
+
+    @property
+    def _swing_scale(self) -> float:
+        return float(max(self.sums.paths**2 - (self._group_paths**2).sum(), 1)) ** -0.5
+
+    def _watch(self, run: Sums, group: int) -> None:
+        if self._watched.any():
+            # About the first run's means, so that single precision loses nothing.
+            self._level = self._level if self.sums.paths else run.means
+            self._group_sums[group] += run.paths * (run.means - self._level)[:, self._watched]
+            self._group_paths[group] += run.paths
+
+
+class SobolTally(Tally):
+    """Its sums have only the scrambles that are complete."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._scatter, self._open = Scatter(self._known.shape), Sums.empty(self._known.shape)
+
+    def add(self, run: Sums, end_of_scramble: int) -> None:
+        self._open = own = self._open + run if self._open.paths else run
+        if self.sums.paths + own.paths == end_of_scramble:
+            self._watch(own, self._scatter.count % len(self._group_paths))
+            self._scatter.add(own.paths, own.means)
+            self.sums, self._open = replace(self.sums + own, scatter=self._scatter), Sums.empty(())
+
+    @property
+    def has_errors(self) -> bool:
+        return self._scatter.count >= FEWEST_SCRAMBLES
+
+    @property
+    def _swing_scale(self) -> float:
+        return super()._swing_scale * self._scatter.widening
 
 
 def simulate(
@@ -123,33 +184,49 @@ def simulate(
     precision: Callable[[Sums], float] = lambda _: 0.0,
 ) -> list[Tally]:
     """Run the jobs in order. The last one stops early once its `precision` reaches 1."""
-    tallies, samplers = [Tally(job) for job in jobs], [job.sampler for job in jobs]
+    tallies = [(SobolTally if _is_sobol(job.sampler) else Tally)(job) for job in jobs]
     submitted, in_order = tee(
-        (number, job.schedule, *block)
+        (number, job.schedule, runs)
         for number, job in enumerate(jobs)
-        for block in job.schedule.blocks(job.sampler)
+        for runs in job.schedule.blocks(job.sampler)
     )
-    with closing(executor.map(_run_block, samplers, submitted)) as results:
-        for (number, *_), sums in zip(in_order, results, strict=True):
-            tallies[number].add(sums)
-            last = tallies[-1].sums
-            reached = precision(last) if last.paths else 0.0
+    with closing(executor.map(_run_block, [job.sampler for job in jobs], submitted)) as results:
+        for (number, _, runs), block in zip(in_order, results, strict=True):
+            for (*_, end_of_scramble), sums in zip(runs, block, strict=True):
+                tallies[number].add(sums, end_of_scramble)
+            last = tallies[-1]
+            reached = precision(last.sums) if last.has_errors else 0.0
             if reached >= 1:
                 break
-            on_progress(Progress("simulating", max(last.paths / jobs[-1].schedule.paths, reached)))
+            done = runs[-1][1] / jobs[-1].schedule.paths if number == len(jobs) - 1 else 0.0
+            on_progress(Progress("simulating", max(done, reached)))
     return tallies
 
 
+def _is_sobol(sampler: Sampler) -> bool:
+    return sampler.evolvers.generator.sequence == "sobol"
+
+
 @np.errstate(all="ignore")
-def _run_block(samplers: Sequence[Sampler], block: tuple[int, PathSchedule, int, int]) -> Sums:
+def _run_block(samplers: Sequence[Sampler], block: tuple[int, PathSchedule, Runs]) -> list[Sums]:
     # With numpy's default buffer, a short row times a column is copied before it is used.
     np.setbufsize(256)
-    number, schedule, start, end = block
-    sampler, size = samplers[number], schedule.batch_size
-    evolvers, sums = sampler.evolvers, Sums.empty(sampler.known.shape)
-    for first in range(start, end, size):
-        random = evolvers.random(schedule.seed, schedule.stream, first)
-        sums += sampler.sums(evolvers.draw(random, min(size, end - first)))
+    number, schedule, runs = block
+    return [_run(samplers[number], schedule, *run) for run in runs]
+
+
+def _run(
+    sampler: Sampler, schedule: PathSchedule, start: int, end: int, first: int, last: int
+) -> Sums:
+    evolvers, sums, scramble = sampler.evolvers, Sums.empty(sampler.known.shape), None
+    if _is_sobol(sampler):
+        seed = np.random.SeedSequence(schedule.seed, spawn_key=(schedule.stream, first, 1))
+        scramble = Scramble.of(seed, last - first)
+    for path in range(start, end, schedule.batch_size):
+        count = min(schedule.batch_size, end - path)
+        points = scramble and Points(scramble, path - first, count)
+        random = evolvers.random(schedule.seed, schedule.stream, path, points=points)
+        sums += sampler.sums(evolvers.draw(random, count))
     if not sums.is_finite:
         raise overflow_error(evolvers.lead.dynamics.grid.measure)
     return sums

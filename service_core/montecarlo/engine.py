@@ -12,11 +12,20 @@ from service_core.montecarlo.evolvers import observation, reverse_pass
 from service_core.montecarlo.evolvers.dynamics import Dynamics
 from service_core.montecarlo.evolvers.evolution import Evolution, NumpyEvolution
 from service_core.montecarlo.evolvers.schemes import SchemeName
-from service_core.montecarlo.random import increments
+from service_core.montecarlo.random.bridge import add_bridged
+from service_core.montecarlo.random.increments import Loops, log_likelihood_ratios
+from service_core.montecarlo.random.sobol import Points, SobolGenerator
 from service_core.montecarlo.settings import EngineName
 
 # The widest range of `exp_between`. The square of a path at its top overflows, as it should.
 LOG_SMALLEST, LOG_LARGEST = -700.0, 709.0
+_LOOPS = Loops(log_likelihood_ratios, add_bridged)
+
+
+def _generator(seed: np.random.SeedSequence, points: Points | None) -> np.random.Generator:
+    if points is None:
+        return np.random.Generator(np.random.SFC64(seed))
+    return SobolGenerator(seed, points)
 
 
 def _exp_between(logs: Floats, low: float, high: float) -> Floats:
@@ -30,8 +39,8 @@ def _exp_between(logs: Floats, low: float, high: float) -> Floats:
 class Engine:
     """Each function has the arguments of the numpy one that is its default."""
 
-    random: Callable[[np.random.SeedSequence], np.random.Generator]
-    log_ratios: increments.LogRatios = increments.log_likelihood_ratios
+    random: Callable[[np.random.SeedSequence, Points | None], np.random.Generator] = _generator
+    draws: Loops = _LOOPS
     evolution: Callable[[SchemeName, Dynamics, int, bool], Evolution] = NumpyEvolution
     exp_between: Callable[[Floats, float, float], Floats] = _exp_between
     observe: Callable[..., None] = observation.observe
@@ -43,9 +52,11 @@ class Engine:
 @cache
 def engine_named(name: EngineName) -> Engine:
     if name == "numpy":
-        return Engine(lambda seed: np.random.Generator(np.random.SFC64(seed)))
+        return Engine()
     # Imported late: a process that only merges sums need not hold the compiler.
     from service_core.montecarlo.kernel import (
+        bridge,
+        clock,  # noqa: F401 (it registers its draws)
         draws,
         evolution,
         functions,
@@ -56,7 +67,7 @@ def engine_named(name: EngineName) -> Engine:
 
     return Engine(
         draws.KernelGenerator,
-        draws.log_likelihood_ratios,
+        Loops(draws.log_likelihood_ratios, bridge.add_bridged),
         evolution.start_evolution,
         functions.exp_between,
         observation.observe,

@@ -21,6 +21,7 @@ from service_core.montecarlo.evolvers.history import LOG_SMALLEST_ANCHOR, Histor
 from service_core.montecarlo.evolvers.observation import CurveState
 from service_core.montecarlo.evolvers.schemes import SchemeName
 from service_core.montecarlo.random.increments import Draws, IncrementGenerator, levels_of
+from service_core.montecarlo.random.sobol import Points
 from service_core.montecarlo.settings import EngineName
 
 # On long tenors an approximation's numeraire can explode. Its paths then count for no more than
@@ -87,13 +88,17 @@ class Evolvers:
         others = (Evolver.of(lead.scheme, lead.dynamics.on(g), sums, generator) for g in grids)
         return replace(self, members=(lead, *others))
 
-    def random(self, seed: int, *stream: int) -> np.random.Generator:
-        return engine_named(self.engine).random(np.random.SeedSequence(seed, spawn_key=stream))
+    def random(self, seed: int, *stream: int, points: Points | None = None) -> np.random.Generator:
+        """Without `points` its numbers are pseudo-random, whatever the generator's sequence."""
+        sequence = np.random.SeedSequence(seed, spawn_key=stream)
+        return engine_named(self.engine).random(sequence, points)
 
     def draw(self, random: np.random.Generator, count: int) -> "Paths":
         engine, lead = engine_named(self.engine), self.lead
         evolution = engine.evolution(lead.scheme, lead.dynamics, count, False)
-        draws = self.generator.draw(random, evolution, engine.log_ratios)
+        draws = self.generator.draw(
+            random, evolution, engine.draws, getattr(random, "points", None)
+        )
         # Drawn last, so that it never moves the paths.
         return Paths(self, draws, standard_normals(random, count), evolution)
 

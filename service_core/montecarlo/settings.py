@@ -5,13 +5,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal
+from typing import Literal, get_args
 
 from service_core.checks import check_between
 from service_core.errors import InputError, within
 from service_core.montecarlo.evolvers.schemes import SCHEMES, SchemeName
 
 EngineName = Literal["numba", "numpy"]
+SequenceName = Literal["pseudo", "sobol"]
 
 DEFAULT_PATHS = 16384
 DEFAULT_MAX_STEP = 0.5
@@ -24,6 +25,7 @@ class Simulation:
     """With `target_std_error`, `paths` is the most to use. `max_step` is in years.
 
     Without an `engine`, it is the one in `LEVY_LIBOR_ENGINE`, or else numba if that is installed.
+    Without a `sequence`, it is `sobol` with variance reduction and `pseudo` without.
     """
 
     schemes: Sequence[SchemeName] = ("full", "frozen", "taylor")
@@ -34,6 +36,7 @@ class Simulation:
     variance_reduction: bool = True
     estimate_bias: bool = True
     engine: EngineName | None = None
+    sequence: SequenceName | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "schemes", tuple(self.schemes))
@@ -44,6 +47,10 @@ class Simulation:
             check_between("max_step", self.max_step, 1e-5, 1e6)
             if self.target_std_error is not None:
                 check_between("target_std_error", self.target_std_error, 1e-16, 1)
+            if self.sequence not in (None, *get_args(SequenceName)):
+                raise InputError(
+                    f"sequence is {self.sequence!r}; use pseudo or sobol.", ("sequence",)
+                )
 
     def _check_schemes(self) -> None:
         known = set(self.schemes) & set(SCHEMES)
@@ -59,6 +66,10 @@ class Simulation:
         if self.paths is not None:
             return self.paths
         return DEFAULT_PATHS if self.target_std_error is None else MOST_PATHS_FOR_A_TARGET
+
+    @property
+    def chosen_sequence(self) -> SequenceName:
+        return self.sequence or ("sobol" if self.variance_reduction else "pseudo")
 
     @property
     def ranked_schemes(self) -> tuple[SchemeName, ...]:

@@ -1,18 +1,24 @@
 """Sums over paths merge, so that memory does not grow with the paths."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from service_core.arrays import Floats
+from service_core.montecarlo.random.scrambles import Scatter
 
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """`moments` has, for each mean, the sum, the sum of squares and the largest square."""
+    """`moments` has, for each mean, the sum, the sum of squares and the largest square.
+
+    Paths on Sobol points are not independent, so their errors come from a `scatter` of scrambles.
+    """
 
     paths: int
     moments: Floats
+    scatter: Scatter | None = None
 
     @classmethod
     def empty(cls, shape: tuple[int, ...], paths: int = 0) -> "Sums":
@@ -34,11 +40,18 @@ class Sums:
 
     @property
     def std_errors(self) -> Floats:
+        if self.scatter is not None:
+            return self.scatter.errors(self.means)
         totals, squares, _ = self.moments
         errors: Floats = np.sqrt(
             np.maximum(squares - totals * self.means, 0) / (self.paths - 1) / self.paths
         )
         return errors
+
+    @property
+    def freedom(self) -> float:
+        """The errors have so many degrees of freedom, where that is few enough to matter."""
+        return math.inf if self.scatter is None else self.scatter.freedom
 
     @property
     def peak_shares(self) -> Floats:

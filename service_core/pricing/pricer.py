@@ -91,7 +91,7 @@ class Pricer:
             *plausibility.model_notices(self.model),
             *coverage.age_notices(self.model),
             *clock_notices(self.task),
-            *trust.run_notices(plan, simulation, misses[self.task.schemes[0]]),
+            *trust.run_notices(plan, simulation, misses[self.task.schemes[0]], table.significant),
             *trust.target_notice(simulation, worst_error),
         ]
         review = ProductReview(table, plan, diagnostics.drift_error, diverged)

@@ -9,12 +9,14 @@ import numpy as np
 
 from service_core.arrays import Complexes, Floats
 from service_core.checks import check_between
-from service_core.model.drivers.draws import Size, Times
+from service_core.model.drivers.draws import Size, Times, standard_normals
 
 Argument = TypeVar("Argument", Floats, Complexes)
 # The sizes of jumps, and the log of the mass of x² F(dx) at each.
 JumpMeasure = tuple[Floats, Floats]
 NO_JUMPS: JumpMeasure = (np.empty(0), np.empty(0))
+# Means and variances, which broadcast to a draw's size.
+Gaussians = tuple[Floats, Floats | float]
 
 # Parameters stay within these, so that their fourth powers are ordinary floats.
 SMALLEST = 1e-8
@@ -72,6 +74,12 @@ class Driver(ABC):
         `time` and `tilt` broadcast to `size`.
         """
 
+    def given_jumps(
+        self, random: np.random.Generator, time: Times, tilt: Floats, size: Size
+    ) -> Gaussians:
+        """Draw all of `H_time` but a Gaussian part, which Sobol points then draw by a bridge."""
+        return self.sample(random, time, tilt, size), 0.0
+
     @abstractmethod
     def scaled(self, factor: float) -> Self:
         """Return the driver of `factor * H`, for a positive factor."""
@@ -95,6 +103,22 @@ class Driver(ABC):
     def _check(self, *names: str, low: float = 0.0, high: float = LARGEST) -> None:
         for name in names:
             check_between(name, getattr(self, name), low, high)
+
+
+class NormalMixture(Driver):
+    """Such a driver is Gaussian, given its subordinator or the count of its jumps."""
+
+    @abstractmethod
+    def given_jumps(
+        self, random: np.random.Generator, time: Times, tilt: Floats, size: Size
+    ) -> Gaussians: ...
+
+    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
+        means, variances = self.given_jumps(random, time, tilt, size)
+        draws = standard_normals(random, size)
+        draws *= np.sqrt(variances)
+        draws += means
+        return draws
 
 
 def log_coordinate(value: float) -> float:

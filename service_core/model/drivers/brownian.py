@@ -6,12 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from service_core.arrays import Floats
-from service_core.model.drivers.base import NO_JUMPS, Argument, Driver, log_coordinate
-from service_core.model.drivers.draws import Size, Times, standard_normals
+from service_core.model.drivers.base import (
+    NO_JUMPS,
+    Argument,
+    Gaussians,
+    NormalMixture,
+    log_coordinate,
+)
+from service_core.model.drivers.draws import Size, Times
 
 
 @dataclass(frozen=True)
-class Brownian(Driver):
+class Brownian(NormalMixture):
     """The cumulant is κ(u) = sigma² u² / 2."""
 
     sigma: float = 1.0
@@ -33,11 +39,11 @@ class Brownian(Driver):
     def jump_measure(self, reach: float) -> tuple[Floats, Floats]:
         return NO_JUMPS
 
-    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
-        draws = standard_normals(random, size)
-        draws *= self.sigma * np.sqrt(time)
-        draws += self.variance * time * tilt
-        return draws
+    def given_jumps(
+        self, random: np.random.Generator, time: Times, tilt: Floats, size: Size
+    ) -> Gaussians:
+        variances = self.variance * time
+        return variances * tilt, variances
 
     def scaled(self, factor: float) -> "Brownian":
         return Brownian(self.sigma * factor)

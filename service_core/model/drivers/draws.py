@@ -1,4 +1,7 @@
-"""This module makes the exact draws that drivers need. The kernel has faster ones of its own."""
+"""This module makes the exact draws that drivers need. The last axis of a `size` is the paths'.
+
+The kernel has faster ones of its own, and a generator of Sobol points has more even ones.
+"""
 
 import math
 from functools import singledispatch
@@ -16,6 +19,11 @@ Times = float | Floats
 def offspring(random: np.random.Generator) -> np.random.Generator:
     """Start an independent stream, which leaves this one where it is."""
     return random.spawn(1)[0]
+
+
+@singledispatch
+def uniforms(random: np.random.Generator, size: Size) -> Floats:
+    return random.random(size)
 
 
 @singledispatch
@@ -49,9 +57,14 @@ def poisson_counts(random: np.random.Generator, means: Floats, size: Size) -> Fl
 
 
 @singledispatch
+def gammas(random: np.random.Generator, shapes: Floats, size: Size) -> Floats:
+    return random.standard_gamma(shapes, size)
+
+
+@singledispatch
 def inverse_gaussians(random: np.random.Generator, shapes: Floats, size: Size) -> Floats:
     """Draw inverse Gaussian numbers of mean 1."""
-    draws: Floats = inverse_gaussian(standard_normals(random, size), random.random(size), shapes)
+    draws: Floats = inverse_gaussian(standard_normals(random, size), uniforms(random, size), shapes)
     return draws
 
 

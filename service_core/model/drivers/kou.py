@@ -7,13 +7,19 @@ import numpy as np
 from scipy.special import expit, logit
 
 from service_core.arrays import Floats
-from service_core.model.drivers.base import SMALLEST, Argument, Driver, half_line, log_coordinate
-from service_core.model.drivers.brownian import Brownian
+from service_core.model.drivers.base import (
+    SMALLEST,
+    Argument,
+    Gaussians,
+    NormalMixture,
+    half_line,
+    log_coordinate,
+)
 from service_core.model.drivers.draws import Size, Times, poisson_counts
 
 
 @dataclass(frozen=True, kw_only=True)
-class Kou(Driver):
+class Kou(NormalMixture):
     """Jumps go up with probability p at the rate η⁺, or else down at the rate η⁻:
 
     κ(u) = sigma² u²/2 + intensity u² (p / (η⁺ (η⁺ - u)) + (1 - p) / (η⁻ (η⁻ + u))).
@@ -66,14 +72,17 @@ class Kou(Driver):
             np.ravel([log_masses + math.log(rate) - math.log(eta**2) for rate, eta in sides]),
         )
 
-    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
-        draws = Brownian(self.sigma).sample(random, time, tilt, size)
+    def given_jumps(
+        self, random: np.random.Generator, time: Times, tilt: Floats, size: Size
+    ) -> Gaussians:
+        variances = self.sigma**2 * time
+        means = variances * tilt
         for intensity, eta in self._sides:
             jumps = poisson_counts(random, intensity * time * eta / (eta - tilt), size)
             jumped = np.nonzero(jumps)
             jumps[jumped] = random.standard_gamma(jumps[jumped])
-            draws += jumps / (eta - tilt) - intensity * time / eta
-        return draws
+            means = means + (jumps / (eta - tilt) - intensity * time / eta)
+        return means, variances
 
     def scaled(self, factor: float) -> "Kou":
         return replace(

@@ -6,15 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from service_core.arrays import Floats
-from service_core.model.drivers.base import LARGEST, NO_JUMPS, Argument, Driver, log_coordinate
-from service_core.model.drivers.draws import Size, Times, poisson_counts, standard_normals
+from service_core.model.drivers.base import (
+    LARGEST,
+    NO_JUMPS,
+    Argument,
+    Gaussians,
+    NormalMixture,
+    log_coordinate,
+)
+from service_core.model.drivers.draws import Size, Times, poisson_counts
 
 # In standard deviations of a jump. No drift that needs more than this can be computed anyway.
 _WIDEST_REACH = 400.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Merton(Driver):
+class Merton(NormalMixture):
     """Jumps are N(m, s²), so κ(u) = sigma² u²/2 + intensity (exp(m u + s² u²/2) - 1 - m u)."""
 
     sigma: float
@@ -58,14 +65,13 @@ class Merton(Driver):
         log_scale = math.log(self.intensity) + math.log(step / math.sqrt(2 * math.pi))
         return nodes, log_scale - z * z / 2 + np.log(nodes * nodes)
 
-    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
+    def given_jumps(
+        self, random: np.random.Generator, time: Times, tilt: Floats, size: Size
+    ) -> Gaussians:
         expected = self.intensity * time * np.exp(self._jump_exponent(tilt))
         count = poisson_counts(random, expected, size)
-        variance = self.sigma**2 * time + self.jump_std**2 * count
-        draws = standard_normals(random, size)
-        draws *= np.sqrt(variance)
-        draws += variance * tilt + self.jump_mean * (count - self.intensity * time)
-        return draws
+        variances = self.sigma**2 * time + self.jump_std**2 * count
+        return variances * tilt + self.jump_mean * (count - self.intensity * time), variances
 
     def scaled(self, factor: float) -> "Merton":
         return replace(

@@ -8,12 +8,12 @@ from scipy.special import k1e
 
 from service_core.arrays import Floats
 from service_core.errors import InputError
-from service_core.model.drivers.base import SMALLEST, Argument, Driver, both_sides
-from service_core.model.drivers.draws import Size, Times, inverse_gaussians, standard_normals
+from service_core.model.drivers.base import SMALLEST, Argument, Gaussians, NormalMixture, both_sides
+from service_core.model.drivers.draws import Size, Times, inverse_gaussians
 
 
 @dataclass(frozen=True, kw_only=True)
-class NIG(Driver):
+class NIG(NormalMixture):
     """With γ = √(alpha² - beta²), κ(u) is delta (γ - √(alpha² - (beta + u)²) - beta u / γ)."""
 
     alpha: float
@@ -51,18 +51,17 @@ class NIG(Driver):
         (low, high), scale = self.domain, self.delta * self.alpha / math.pi
         return both_sides(-low, high, lambda x: np.log(scale * x * k1e(self.alpha * x)))
 
-    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
+    def given_jumps(
+        self, random: np.random.Generator, time: Times, tilt: Floats, size: Size
+    ) -> Gaussians:
         beta = self.beta + tilt
         gamma = np.sqrt(self.alpha**2 - beta * beta)
         scale = self.delta * time
         clock = inverse_gaussians(random, scale * gamma, size)
         clock *= scale / gamma
-        draws = standard_normals(random, size)
-        draws *= np.sqrt(clock)
-        clock *= beta
-        draws += clock
-        draws -= scale * self.beta / self._gamma
-        return draws
+        means = beta * clock
+        means -= scale * (self.beta / self._gamma)
+        return means, clock
 
     def scaled(self, factor: float) -> "NIG":
         return NIG(alpha=self.alpha / factor, beta=self.beta / factor, delta=self.delta * factor)

@@ -7,12 +7,19 @@ import numpy as np
 from scipy.special import log1p
 
 from service_core.arrays import Floats
-from service_core.model.drivers.base import LARGEST, SMALLEST, Argument, Driver, both_sides
-from service_core.model.drivers.draws import Size, Times, standard_normals
+from service_core.model.drivers.base import (
+    LARGEST,
+    SMALLEST,
+    Argument,
+    Gaussians,
+    NormalMixture,
+    both_sides,
+)
+from service_core.model.drivers.draws import Size, Times, gammas
 
 
 @dataclass(frozen=True, kw_only=True)
-class VarianceGamma(Driver):
+class VarianceGamma(NormalMixture):
     """The cumulant is κ(u) = -log(1 - theta nu u - sigma² nu u²/2) / nu - theta u."""
 
     sigma: float
@@ -44,13 +51,13 @@ class VarianceGamma(Driver):
         low, high = self.domain
         return both_sides(-low, high, lambda x: np.log(x / self.nu))
 
-    def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
-        clock = random.standard_gamma(time / self.nu, size)
+    def given_jumps(
+        self, random: np.random.Generator, time: Times, tilt: Floats, size: Size
+    ) -> Gaussians:
+        clock = gammas(random, np.asarray(time / self.nu), size)
         clock *= self.nu / (1 - self._clock_exponent(tilt))
-        draws = standard_normals(random, size)
-        draws *= self.sigma * np.sqrt(clock)
-        draws += (self.theta + self.sigma**2 * tilt) * clock - self.theta * time
-        return draws
+        means = (self.theta + self.sigma**2 * tilt) * clock - self.theta * time
+        return means, self.sigma**2 * clock
 
     def scaled(self, factor: float) -> "VarianceGamma":
         return replace(self, sigma=self.sigma * factor, theta=self.theta * factor)

@@ -3,123 +3,115 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from service_core.arrays import Floats, Indices
 from service_core.model.drivers import draws
 from service_core.model.drivers.draws import Size
-from service_core.montecarlo.kernel.compiling import TILE, inner, kernel, scalar
-from service_core.montecarlo.kernel.functions import at_most, exp, float_of, log, point_on_circle
+from service_core.montecarlo.kernel import laws
+from service_core.montecarlo.kernel.compiling import TILE, kernel
+from service_core.montecarlo.kernel.functions import at_most, exp, log, point_on_circle
+from service_core.montecarlo.kernel.laws import Lanes, fill_uniforms, inverse_gaussian
+from service_core.montecarlo.kernel.sobol import fill_points
+from service_core.montecarlo.random.sobol import Points, net
 
-Lanes = NDArray[np.uint64]
-
-# Counting up from zero is slower than numpy's method beyond this mean.
-_LARGEST_MEAN = 12.0
-_inverse_gaussian = scalar(draws.inverse_gaussian)
+_INVERSE_GAUSSIAN, _GAMMA, _POISSON = range(3)
 
 
 class KernelGenerator(np.random.Generator):
-    """Beside numpy's own stream it has `TILE` more of Doty-Humphrey's SFC64, one for each lane."""
+    """Beside numpy's own stream it has one for each of a tile's `lanes`, and perhaps `points`."""
 
-    def __init__(self, seed: np.random.SeedSequence) -> None:
+    def __init__(self, seed: np.random.SeedSequence, points: Points | None = None) -> None:
         super().__init__(np.random.SFC64(seed))
-        self.seed = seed
+        self.seed, self.points = seed, points
         self.lanes: Lanes = self.bit_generator.random_raw((4, TILE))
+
+    def pseudo_normals(self, size: Size) -> Floats:
+        normals = np.empty(size)
+        _fill_pseudo(self.lanes, True, normals.reshape(-1))
+        return normals
+
+    def numbers(self, size: Size, as_normals: bool) -> Floats:
+        if self.points is None:
+            numbers = rest = np.empty(size)
+        else:
+            (numbers, some), (directions, first_run) = self.points.take(size), net()
+            keys, first = self.points.scramble.keys[some], self.points.first
+            fill_points(directions[some], first_run[some], keys, first, as_normals, numbers)
+            rest = numbers[len(keys) :]
+        if rest.size:
+            _fill_pseudo(self.lanes, as_normals, rest.reshape(-1))
+        return numbers.reshape(size)
 
 
 @draws.offspring.register
 def _(random: KernelGenerator) -> KernelGenerator:
-    return KernelGenerator(random.seed.spawn(1)[0])
+    return KernelGenerator(random.seed.spawn(1)[0], random.points)
+
+
+@draws.uniforms.register
+def _(random: KernelGenerator, size: Size) -> Floats:
+    return random.numbers(size, False)
 
 
 @draws.standard_normals.register
 def _(random: KernelGenerator, size: Size) -> Floats:
-    count, padded = _padded(size, 2 * TILE)
-    _fill_normals(random.lanes, padded)
-    return padded[:count].reshape(size)
+    return random.numbers(size, True)
 
 
 @draws.inverse_gaussians.register
 def _(random: KernelGenerator, shapes: Floats, size: Size) -> Floats:
-    normals = draws.standard_normals(random, size)
-    _to_inverse_gaussians(random.lanes, _flat(shapes, size), normals.reshape(-1))
-    return normals
+    return _of_law(random, _INVERSE_GAUSSIAN, shapes, random.numbers(size, True))
+
+
+@draws.gammas.register
+def _(random: KernelGenerator, shapes: Floats, size: Size) -> Floats:
+    return _of_law(random, _GAMMA, shapes, random.numbers(size, True))
 
 
 @draws.poisson_counts.register
 def _(random: KernelGenerator, means: Floats, size: Size) -> Floats:
-    if not np.max(means) <= _LARGEST_MEAN:
-        return random.poisson(means, size).astype(float)
-    counts = np.empty(size)
-    _fill_poisson(random.lanes, _flat(means, size), counts.reshape(-1))
-    return counts
+    return _of_law(random, _POISSON, means, np.empty(size))
 
 
-def _padded(size: Size, multiple: int) -> tuple[int, Floats]:
-    count = size if isinstance(size, int) else math.prod(size)
-    return count, np.empty(-(-count // multiple) * multiple)
-
-
-def _flat(values: Floats, size: Size) -> Floats:
-    if np.shape(values) != size:
-        values, given = np.empty(size), values
-        values[:] = given
-    return values.reshape(-1)
-
-
-@inner
-def _fill_uniforms(lanes: Lanes, uniforms: Floats) -> None:
-    """One from each lane, strictly between 0 and 1."""
-    a, b, c, counter = lanes[0], lanes[1], lanes[2], lanes[3]
-    for p in range(len(uniforms)):
-        word = a[p] + b[p] + counter[p]
-        counter[p] += np.uint64(1)
-        a[p] = b[p] ^ (b[p] >> np.uint64(11))
-        b[p] = c[p] + (c[p] << np.uint64(3))
-        c[p] = ((c[p] << np.uint64(24)) | (c[p] >> np.uint64(40))) + word
-        uniforms[p] = float_of((word >> np.uint64(12)) | np.uint64(1023 << 52)) - (1 - 2.0**-53)
+def _of_law(random: KernelGenerator, law: int, parameters: Floats, numbers: Floats) -> Floats:
+    if np.shape(parameters) != numbers.shape:
+        parameters, given = np.empty_like(numbers), parameters
+        parameters[:] = given
+    uniforms = random.numbers(numbers.shape, False).reshape(-1)
+    _to_law(random.lanes, law, parameters.reshape(-1), uniforms, numbers.reshape(-1))
+    return numbers
 
 
 @kernel
-def _fill_normals(lanes: Lanes, normals: Floats) -> None:
-    for first in range(0, len(normals), 2 * TILE):
-        sines, cosines = normals[first : first + TILE], normals[first + TILE : first + 2 * TILE]
-        _fill_uniforms(lanes, sines)
-        _fill_uniforms(lanes, cosines)
-        for p in range(len(sines)):
+def _fill_pseudo(lanes: Lanes, as_normals: bool, numbers: Floats) -> None:
+    pairs = np.empty(2 * TILE)
+    sines, cosines = pairs[:TILE], pairs[TILE:]
+    for first in range(0, len(numbers), 2 * TILE):
+        fill_uniforms(lanes, 0, sines)
+        fill_uniforms(lanes, 0, cosines)
+        for p in range(TILE if as_normals else 0):
             radius = math.sqrt(-2 * log(sines[p]))
             sine, cosine = point_on_circle(cosines[p])
             sines[p], cosines[p] = radius * sine, radius * cosine
+        own = numbers[first : first + 2 * TILE]
+        for p in range(len(own)):
+            own[p] = pairs[p]
 
 
 @kernel
-def _to_inverse_gaussians(lanes: Lanes, shapes: Floats, normals: Floats) -> None:
-    uniforms = np.empty(TILE)
-    for first in range(0, len(normals), TILE):
-        _fill_uniforms(lanes, uniforms)
-        own, shape = normals[first : first + TILE], shapes[first : first + TILE]
-        for p in range(len(own)):
-            own[p] = _inverse_gaussian(own[p], uniforms[p], shape[p])
-
-
-@kernel
-def _fill_poisson(lanes: Lanes, means: Floats, counts: Floats) -> None:
-    """By inversion: a count rises while its uniform is above the chances so far."""
-    left, chances = np.empty(TILE), np.empty(TILE)
-    for first in range(0, len(counts), TILE):
-        _fill_uniforms(lanes, left)
-        own, mean = counts[first : first + TILE], means[first : first + TILE]
-        for p in range(len(own)):
-            own[p], chances[p] = 0, exp(-mean[p])
-        for count in range(1, 80):
-            rising = 0
+def _to_law(lanes: Lanes, law: int, parameters: Floats, uniforms: Floats, numbers: Floats) -> None:
+    """The `numbers` come as normal ones, where the law needs those."""
+    room = np.empty(TILE)
+    for first in range(0, len(numbers), TILE):
+        end = first + TILE
+        own, parameter, uniform = numbers[first:end], parameters[first:end], uniforms[first:end]
+        if law == _POISSON:
+            laws.to_poisson(lanes, parameter, uniform, room, own)
+        elif law == _GAMMA:
+            laws.to_gammas(lanes, parameter, uniform, own)
+        else:
             for p in range(len(own)):
-                left[p] -= chances[p]
-                chances[p] *= mean[p] * (1 / count)
-                own[p] += left[p] > 0
-                rising += left[p] > 0
-            if rising == 0:
-                break
+                own[p] = inverse_gaussian(own[p], uniform[p], parameter[p])
 
 
 @kernel

@@ -1,6 +1,6 @@
 """These elementary functions are polynomials and bit operations, which vectorize as libm's do not.
 
-Each is within a few units of the last place.
+Each is within a few units of the last place, but for `normal_at`.
 """
 
 import math
@@ -10,6 +10,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import ndtri
 
 from service_core.arrays import Floats
 from service_core.montecarlo.evolvers.history import LARGEST_STATE
@@ -29,6 +30,20 @@ _S = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
 _C = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
 
 
+def _normal_over_distance(root: Floats) -> Floats:
+    """Give `z / (2u - 1)`, where `root² = 3 - log(4u (1 - u))`, after Giles (2010)."""
+    distance = np.sqrt(-np.expm1(3 - root**2))
+    return np.asarray(-ndtri(np.exp(3 - root**2) / (2 + 2 * distance)) / distance)
+
+
+_ROOTS = math.sqrt(3), math.sqrt(3 + 31 * math.log(2))
+_MIDDLE_ROOT = sum(_ROOTS) / 2
+_NORMAL = Chebyshev.interpolate(_normal_over_distance, 21, _ROOTS).convert(
+    kind=Polynomial, domain=_ROOTS, window=np.subtract(_ROOTS, _MIDDLE_ROOT)
+)
+_N = tuple(_NORMAL.coef.tolist())
+
+
 def _reinterpreting(target: Any) -> Any:
     def typed(_: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -40,6 +55,11 @@ def _reinterpreting(target: Any) -> Any:
 
 
 bits_of, float_of = _reinterpreting(types.int64), _reinterpreting(types.float64)
+
+
+@intrinsic
+def reversed_bits(_: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, _, arguments: builder.bitreverse(arguments[0])
 
 
 @scalar
@@ -98,6 +118,19 @@ def point_on_circle(share: float) -> tuple[float, float]:
     cosine = _C[0] + s * (_C[1] + s * (_C[2] + s * (_C[3] + s * tail)))
     sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
     return 2 * sine * cosine, 1 - 2 * sine * sine
+
+
+@scalar
+def normal_at(u: float) -> float:
+    """The normal quantile, to about the 2^-32 that Sobol points resolve, and only that far out."""
+    r = math.sqrt(3 - log(4 * u * (1 - u))) - _MIDDLE_ROOT
+    s = r * r
+    even = _N[12] + s * (_N[14] + s * (_N[16] + s * (_N[18] + s * _N[20])))
+    even = _N[0] + s * (_N[2] + s * (_N[4] + s * (_N[6] + s * (_N[8] + s * (_N[10] + s * even)))))
+    odd = _N[13] + s * (_N[15] + s * (_N[17] + s * (_N[19] + s * _N[21])))
+    odd = _N[1] + s * (_N[3] + s * (_N[5] + s * (_N[7] + s * (_N[9] + s * (_N[11] + s * odd)))))
+    normal: float = (2 * u - 1) * (even + r * odd)
+    return normal
 
 
 @scalar

@@ -7,6 +7,7 @@ parameters. The mean of that density, given the path so far, is affine in the ac
 """
 
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from service_core.arrays import Floats, Indices, over_steps
 from service_core.execution import checkpoint
 from service_core.fourier.transform import affine_recursion
 from service_core.model.drawn_clock import DrawnClock
-from service_core.model.drivers.draws import inverse_gaussians, poisson_counts
+from service_core.model.drivers.draws import gammas, inverse_gaussians, poisson_counts
 
 # Where the activity sits at zero next to no time passes, but the drivers' samplers need some.
 _LEAST_DURATION = 1e-14
@@ -60,18 +61,50 @@ class Pieces(NamedTuple):
         return durations
 
 
+class Substeps(NamedTuple):
+    """These are `Transitions` under a mixture's tilts. The first three are [substep, component]."""
+
+    intensities: Floats
+    scales: Floats
+    stretches: Floats
+    of_ends: Floats
+    of_counts: Floats
+    dispersions: Floats
+    shape: float
+    start: float
+
+
+@singledispatch
+def draw_substeps(
+    random: np.random.Generator, substeps: Substeps, sizes: Indices
+) -> tuple[Floats, Floats]:
+    """Give each substep's Δτ, and the activity at their edges."""
+    own, paths = substeps, (int(sizes.sum()),)
+    activities = np.empty((len(own.of_ends) + 1, *paths))
+    activities[0], durations = own.start, np.empty_like(activities[1:])
+    for index, table in enumerate(np.stack([own.intensities, own.scales, own.stretches], axis=1)):
+        checkpoint()
+        intensity, scale, stretch = table.repeat(sizes, axis=1) if len(sizes) > 1 else table
+        opening, closing = activities[index : index + 2]
+        counts = poisson_counts(random, intensity * opening, paths)
+        shapes = counts + own.shape
+        np.multiply(gammas(random, shapes, paths), scale, out=closing)
+        means = own.of_ends[index] * (opening + closing)
+        means += own.of_counts[index] * (shapes + counts)
+        noise = inverse_gaussians(random, means / (own.dispersions[index] * stretch), paths)
+        np.multiply(means * stretch, noise, out=durations[index])
+    return durations, activities
+
+
 @dataclass(frozen=True, eq=False)
 class ClockGenerator:
-    """It draws for each component of a mixture, whose parameters are [substep, component].
+    """It draws for each component of a mixture.
 
     `constants` and `coefficients` are the density's A and B, as [edge of the substeps, component].
     The ticks are at `tick_cuts` among the edges of the `pieces`, or of the substeps if none is cut.
     """
 
-    drawn: DrawnClock
-    intensities: Floats
-    scales: Floats
-    stretches: Floats
+    substeps: Substeps
     constants: Floats
     coefficients: Floats
     pieces: Pieces | None
@@ -88,11 +121,18 @@ class ClockGenerator:
         of_counts = np.exp(2 * own.of_counts * own.of_mean(exponents))
         terms = steps.constants.real - own.shape * np.log1p(solved.excesses.real)
         spent = np.cumsum(np.vstack([drawn.clock.start * coefficients[0], terms]), axis=0)
+        substeps = Substeps(
+            np.ascontiguousarray(own.decays / own.scales * of_counts / denominators),
+            np.ascontiguousarray(own.scales / denominators),
+            np.ascontiguousarray((1 - 2 * own.dispersions * exponents) ** -0.5),
+            own.of_ends.ravel(),
+            own.of_counts.ravel(),
+            own.dispersions.ravel(),
+            float(own.shape),
+            float(drawn.clock.start),
+        )
         return cls(
-            drawn,
-            own.decays / own.scales * of_counts / denominators,
-            own.scales / denominators,
-            (1 - 2 * own.dispersions * exponents) ** -0.5,
+            substeps,
             -spent,
             coefficients,
             Pieces.of(drawn, cuts) if len(cuts) > len(drawn.edges) else None,
@@ -105,21 +145,7 @@ class ClockGenerator:
 
         So many paths in turn belong to each component.
         """
-        own, paths = self.drawn.transitions, (int(sizes.sum()),)
-        activities = np.empty((len(self.drawn.edges), *paths))
-        activities[0], durations = self.drawn.clock.start, np.empty_like(activities[1:])
-        tables = np.stack([self.intensities, self.scales, self.stretches], axis=1)
-        for index, table in enumerate(tables):
-            checkpoint()
-            intensity, scale, stretch = table.repeat(sizes, axis=1) if len(sizes) > 1 else table
-            opening, closing = activities[index : index + 2]
-            counts = poisson_counts(random, intensity * opening, paths)
-            shapes = counts + own.shape
-            np.multiply(random.standard_gamma(shapes), scale, out=closing)
-            means = own.of_ends[index] * (opening + closing)
-            means += own.of_counts[index] * (shapes + counts)
-            noise = inverse_gaussians(random, means / (own.dispersions[index] * stretch), paths)
-            np.multiply(means * stretch, noise, out=durations[index])
+        durations, activities = draw_substeps(random, self.substeps, sizes)
         if self.pieces is not None:
             durations = self.pieces.durations(durations, activities)
         durations = over_steps(durations, self.tick_cuts)

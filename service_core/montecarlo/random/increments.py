@@ -8,7 +8,7 @@ On a clock Δt is each path's own Δτ, and each term also has the density of th
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,16 +17,25 @@ import numpy as np
 
 from service_core.arrays import Floats, Indices, accumulated
 from service_core.execution import checkpoint
-from service_core.model.drivers.draws import offspring
+from service_core.model.drivers.base import Driver
+from service_core.model.drivers.draws import offspring, standard_normals
 from service_core.montecarlo.evolvers.dynamics import Dynamics, Increments
 from service_core.montecarlo.evolvers.evolution import Evolution
 from service_core.montecarlo.importance.mixture import TiltMixture, cumulants
+from service_core.montecarlo.random.bridge import Bridge
 from service_core.montecarlo.random.clock import ClockGenerator
+from service_core.montecarlo.random.sobol import Points
+from service_core.montecarlo.settings import SequenceName
 
 # Draws are made so many at a time, so that a driver's arrays stay in the cache.
 _DRAWS_AT_A_TIME = 1 << 14
 
-LogRatios = Callable[[Floats, Floats, Floats, Floats, Indices], Floats]
+
+class Loops(NamedTuple):
+    """These are an engine's versions of `log_likelihood_ratios` and `add_bridged`."""
+
+    log_ratios: Callable[[Floats, Floats, Floats, Floats, Indices], Floats]
+    add_bridged: Callable[[Bridge, Floats, Floats, Floats], None]
 
 
 class Draws(NamedTuple):
@@ -51,6 +60,7 @@ class IncrementGenerator:
     sampling: TiltMixture
     ticks: Floats
     ratio_steps: Indices
+    sequence: SequenceName = "pseudo"
 
     @cached_property
     def edge_ticks(self) -> Indices:
@@ -82,37 +92,76 @@ class IncrementGenerator:
         of_clock = [sampling.clock_tilts - of_time, -of_activities[:-1], of_activities[1:]]
         return np.hstack([sampling.tilts, np.stack(of_clock, 1)]), -np.diff(constants, axis=0)
 
-    def draw(self, random: np.random.Generator, lead: Evolution, log_ratios: LogRatios) -> Draws:
-        """Where the tilt follows the rates, this also takes the lead through its steps."""
+    @cached_property
+    def _bridge(self) -> Bridge:
+        return Bridge.over(self.ticks)
+
+    def draw(
+        self, random: np.random.Generator, lead: Evolution, loops: Loops, points: Points | None
+    ) -> Draws:
+        """Where the tilt follows the rates, this also takes the lead through its steps.
+
+        The `points` are those that `random` draws from, if any.
+        """
         sampling, paths = self.sampling, lead.paths
         draws = np.empty((len(self.ticks) - 1, self.lead.grid.factors, paths))
         increments = Increments(draws, np.diff(self.ticks)[:, None])
-        # Random sizes keep the paths independent, which the standard error assumes.
-        sizes = random.multinomial(paths, sampling.shares)
+        if points is None:
+            # Random sizes keep the paths independent, which the standard error assumes.
+            sizes, normals = random.multinomial(paths, sampling.shares), None
+        else:
+            sizes = points.sizes(sampling.shares)
+            normals = standard_normals(random, draws.shape)
         if self._clock is not None:
             # On a stream of its own, so that neither's count of draws can move the other's.
             increments = Increments(draws, *self._clock.draw(offspring(random), sizes))
         if sampling.follows_rates:
-            return self._following(random, sizes, increments, lead)
-        times, at_a_time = increments.durations, max(_DRAWS_AT_A_TIME // paths, 1)
-        for factor, driver, steps in self.lead.regimes:
-            start, end = self.edge_ticks[[steps.start, steps.stop]].tolist()
-            for first in range(start, end, at_a_time):
-                checkpoint()
-                some = slice(first, min(first + at_a_time, end))
-                tilts = sampling.tilts[self._steps[some], factor]
-                tilts = np.repeat(tilts, sizes, axis=1) if len(sizes) > 1 else tilts
+            if normals is not None:
+                normals = self._in_order_of_time(normals, loops)
+            return self._following(random, sizes, increments, lead, normals)
+        times = increments.durations
+        if normals is None:
+            for some, factor, driver, tilts in self._stretches(sizes):
                 draws[some, factor] = driver.sample(random, times[some], tilts, (len(tilts), paths))
+        else:
+            variances = np.empty_like(draws)
+            for some, factor, driver, tilts in self._stretches(sizes):
+                gaussians = driver.given_jumps(random, times[some], tilts, (len(tilts), paths))
+                draws[some, factor], variances[some, factor] = gaussians
+            loops.add_bridged(self._bridge, normals, variances, draws)
         if len(sizes) == 1:
             return Draws(increments, None)
         moves, durations, activities = increments.over_steps(self.edge_ticks)
         if self._clock is not None:
             moves = np.hstack([moves, np.stack([durations, activities[:-1], activities[1:]], 1)])
-        ratios = log_ratios(moves, *self._densities, sampling.shares, self.ratio_steps)
+        ratios = loops.log_ratios(moves, *self._densities, sampling.shares, self.ratio_steps)
         return Draws(increments, ratios)
 
+    def _stretches(self, sizes: Indices) -> Iterator[tuple[slice, int, Driver, Floats]]:
+        """Yield a few ticks of one factor at a time, with its driver and its tilts [tick, path]."""
+        at_a_time = max(_DRAWS_AT_A_TIME // int(sizes.sum()), 1)
+        for factor, driver, steps in self.lead.regimes:
+            start, end = self.edge_ticks[[steps.start, steps.stop]].tolist()
+            for first in range(start, end, at_a_time):
+                checkpoint()
+                some = slice(first, min(first + at_a_time, end))
+                tilts = self.sampling.tilts[self._steps[some], factor]
+                yield some, factor, driver, tilts.repeat(sizes, axis=1) if len(sizes) > 1 else tilts
+
+    def _in_order_of_time(self, normals: Floats, loops: Loops) -> Floats:
+        """Bridge in the calendar's time, for steps whose variances are not known beforehand."""
+        lengths, bridged = np.diff(self.ticks)[:, None, None], np.zeros_like(normals)
+        loops.add_bridged(self._bridge, normals, lengths + bridged, bridged)
+        bridged /= np.sqrt(lengths)
+        return bridged
+
     def _following(
-        self, random: np.random.Generator, sizes: Indices, increments: Increments, lead: Evolution
+        self,
+        random: np.random.Generator,
+        sizes: Indices,
+        increments: Increments,
+        lead: Evolution,
+        normals: Floats | None,
     ) -> Draws:
         sampling, paths, (draws, durations, activities) = self.sampling, lead.paths, increments
         own = np.repeat(np.arange(len(sizes)), sizes), np.arange(paths)
@@ -124,7 +173,12 @@ class IncrementGenerator:
             for factor, driver in enumerate(step.drivers):
                 tilts = sampling.tilts[index, factor, :, None] + of_rates[factor]
                 tilts.clip(*sampling.limits[index, factor], out=tilts)
-                draws[index, factor] = driver.sample(random, durations[index], tilts[own], paths)
+                terms = random, durations[index], tilts[own], paths
+                if normals is None:
+                    draws[index, factor] = driver.sample(*terms)
+                else:
+                    means, variances = driver.given_jumps(*terms)
+                    draws[index, factor] = means + np.sqrt(variances) * normals[index, factor]
                 log_densities += tilts * draws[index, factor]
                 log_densities -= durations[index] * driver.cumulant(tilts)
             if self._clock is not None:

@@ -71,7 +71,7 @@ class Design:
             sampling, ratio_steps = sampling.halved(), 2 * ratio_steps + 1
         times = self.needs.times if dates is None else np.concatenate(dates)
         ticks = np.union1d(lead.edges, time_grid.distinct(times, lead.edges))
-        return IncrementGenerator(lead, sampling, ticks, ratio_steps)
+        return IncrementGenerator(lead, sampling, ticks, ratio_steps, self.task.sequence)
 
     def look_only_at(self, options: Indices) -> None:
         """Leave the swaps of all other options out of the groups. Call it first."""

@@ -174,6 +174,7 @@ def _option_chunks(
 def _bias(design: Design, prices: Experiment, sampling: TiltMixture) -> Experiment:
     """At weak order 2, halving the step removes three quarters of the bias."""
     generator, lead = design.generator(sampling, halved=True), prices.evolvers.lead
+    generator = replace(generator, sequence="pseudo")
     members = tuple(
         Evolver.of(lead.scheme, d, design.bond_sums, generator)
         for d in (generator.lead, lead.dynamics)

@@ -15,7 +15,13 @@ from service_core.model.libor import LiborModel
 from service_core.model.measure import MEASURES, SPOT, Measure
 from service_core.montecarlo.evolvers import time_grid
 from service_core.montecarlo.evolvers.schemes import SchemeName
-from service_core.montecarlo.settings import DEFAULT_MAX_STEP, EngineName, Simulation, choose_engine
+from service_core.montecarlo.settings import (
+    DEFAULT_MAX_STEP,
+    EngineName,
+    SequenceName,
+    Simulation,
+    choose_engine,
+)
 from service_core.pricing.outputs import OutputIndex
 
 # Fixed tilts do not reach paths rarer than exp(-20). If those hold this much of the terminal
@@ -36,6 +42,7 @@ class Task(SentBare):
     estimate_bias: bool
     engine: EngineName
     hold: Hold = "model"
+    sequence: SequenceName = "pseudo"
 
     @classmethod
     def of(cls, model: LiborModel, outputs: OutputIndex, simulation: Simulation) -> "Task":
@@ -48,6 +55,7 @@ class Task(SentBare):
             simulation.variance_reduction,
             simulation.estimate_bias,
             choose_engine(simulation.engine),
+            sequence=simulation.chosen_sequence,
         )
 
     def split(self) -> tuple["Task", "Task | None"]:

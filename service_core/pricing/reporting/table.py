@@ -8,6 +8,7 @@ from service_core.arrays import Flags, Floats
 from service_core.checks import TIME_TOLERANCE
 from service_core.execution import checkpoint
 from service_core.market.implied import Formula
+from service_core.montecarlo.random.scrambles import as_rare_as
 from service_core.pricing.outputs import ResultIndex
 from service_core.pricing.planning.task import Task
 from service_core.pricing.running.measurement import Measurement
@@ -49,6 +50,7 @@ class ResultTable:
             for held in holdings
         ]
         self.strips = strips_of(outputs.options, holdings, model.term_structure, self.shifts)
+        self.significant = as_rare_as(SIGNIFICANT, measurement.freedom)
         self.values, self.std_errors = measurement.values.copy(), measurement.std_errors.copy()
         self.escaped = np.zeros((outputs.count, len(task.schemes)), bool)
         self._hold_inside_bounds()
@@ -117,7 +119,7 @@ class ResultTable:
         changes = prices.clip(lows, highs) - prices
         if not changes.any():
             return
-        escaped = np.abs(changes) > SIGNIFICANT * errors + 1e-8
+        escaped = np.abs(changes) > self.significant * errors + 1e-8
         # Whatever put it there, the true price is somewhere in the range.
         widths = highs - np.maximum(lows, 0)
         errors = np.where(escaped, np.abs(changes), errors)

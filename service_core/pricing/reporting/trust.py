@@ -7,17 +7,19 @@ from service_core.model.measure import USE_SPOT
 from service_core.montecarlo.settings import Simulation
 from service_core.pricing.planning.plan import Plan
 from service_core.pricing.reporting.results import MartingaleMiss
-from service_core.pricing.reporting.table import SIGNIFICANT
 
 # Misses of the curve below 0.001 bp are not worth a warning.
 _NEGLIGIBLE_MISS = 1e-7
 
 
 def run_notices(
-    plan: Plan, simulation: Simulation, misses: Sequence[MartingaleMiss]
+    plan: Plan, simulation: Simulation, misses: Sequence[MartingaleMiss], significant: float
 ) -> Iterator[Notice]:
-    """`misses` are those of the most exact scheme, at each date that was checked."""
-    failed = [m for m in misses if abs(m.value) > max(SIGNIFICANT * m.std_error, _NEGLIGIBLE_MISS)]
+    """`misses` are those of the most exact scheme, at each date that was checked.
+
+    One counts beyond a `significant` number of its errors.
+    """
+    failed = [m for m in misses if abs(m.value) > max(significant * m.std_error, _NEGLIGIBLE_MISS)]
     if failed:
         miss = max(failed, key=lambda m: abs(m.value))
         scheme = simulation.ranked_schemes[0]

@@ -20,7 +20,8 @@ _BIAS_STREAM = 1
 @dataclass(frozen=True, eq=False)
 class Measurement:
     """The arrays are [output, estimator], but `effective_paths` [output] is of the bare payoff, and
-    `biases` is [output, (value, standard error)]. `schedule` has the paths that were used."""
+    `biases` is [output, (value, standard error)]. `schedule` has the paths that were used, and
+    `freedom` counts the degrees of freedom of the `std_errors`."""
 
     schedule: PathSchedule
     values: Floats
@@ -28,6 +29,7 @@ class Measurement:
     peak_shares: Floats
     effective_paths: Floats
     biases: Floats | None
+    freedom: float
 
     @property
     def paths(self) -> int:
@@ -46,6 +48,7 @@ class Measurement:
             values=joined(self.values, other.values, np.add),
             std_errors=joined(self.std_errors, other.std_errors, np.hypot),
             peak_shares=joined(self.peak_shares, other.peak_shares, np.maximum),
+            freedom=min(self.freedom, other.freedom),
         )
 
 
@@ -82,6 +85,7 @@ def measure(
         tally.sums.peak_shares[:, :-1],
         tally.sums.effective_paths[:, -1],
         np.hstack([of_bias[0].values, of_bias[0].sums.std_errors]) if of_bias else None,
+        tally.sums.freedom,
     )
 
 
