@@ -51,7 +51,7 @@ class Simulation(Schema):
     estimate_bias: Flag = True
     """Measure the time step's bias, on a share of the paths."""
     sequence: Annotated[SequenceName, spelled(SequenceName)] | None = None
-    """Scrambled Sobol points or pseudo-random numbers. Default: `sobol` with variance reduction."""
+    """Default: `sobol` with variance reduction on 8192 paths or more, or else `pseudo`."""
 
 
 class ModelRequest(Schema):

@@ -144,7 +144,7 @@ class Tally:
 
     @property
     def _swing_scale(self) -> float:
-        return float(max(self.sums.paths**2 - (self._group_paths**2).sum(), 1)) ** -0.5
+        return float(max(self.sums.paths**2 - (self._group_paths**2).sum(), 1) ** -0.5)
 
     def _watch(self, run: Sums, group: int) -> None:
         if self._watched.any():
@@ -224,7 +224,7 @@ def _run(
         scramble = Scramble.of(seed, last - first)
     for path in range(start, end, schedule.batch_size):
         count = min(schedule.batch_size, end - path)
-        points = scramble and Points(scramble, path - first, count)
+        points = None if scramble is None else Points(scramble, path - first, count)
         random = evolvers.random(schedule.seed, schedule.stream, path, points=points)
         sums += sampler.sums(evolvers.draw(random, count))
     if not sums.is_finite:

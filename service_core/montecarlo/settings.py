@@ -17,6 +17,8 @@ SequenceName = Literal["pseudo", "sobol"]
 DEFAULT_PATHS = 16384
 DEFAULT_MAX_STEP = 0.5
 FEWEST_PATHS = 16
+# On fewer, the scrambles are so small that their calls cost more than the points save.
+FEWEST_PATHS_FOR_SOBOL = 8192
 MOST_PATHS_FOR_A_TARGET = 1 << 24
 
 
@@ -25,7 +27,7 @@ class Simulation:
     """With `target_std_error`, `paths` is the most to use. `max_step` is in years.
 
     Without an `engine`, it is the one in `LEVY_LIBOR_ENGINE`, or else numba if that is installed.
-    Without a `sequence`, it is `sobol` with variance reduction and `pseudo` without.
+    Without a `sequence`, it is `sobol` with variance reduction and 8192 paths or more, else `pseudo`.
     """
 
     schemes: Sequence[SchemeName] = ("full", "frozen", "taylor")
@@ -69,7 +71,8 @@ class Simulation:
 
     @property
     def chosen_sequence(self) -> SequenceName:
-        return self.sequence or ("sobol" if self.variance_reduction else "pseudo")
+        wins = self.variance_reduction and self.most_paths >= FEWEST_PATHS_FOR_SOBOL
+        return self.sequence or ("sobol" if wins else "pseudo")
 
     @property
     def ranked_schemes(self) -> tuple[SchemeName, ...]:

@@ -15,7 +15,7 @@ from service_core.model.drivers.base import (
     half_line,
     log_coordinate,
 )
-from service_core.model.drivers.draws import Size, Times, poisson_counts
+from service_core.model.drivers.draws import Size, Times, gammas, poisson_counts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,8 +79,7 @@ class Kou(NormalMixture):
         means = variances * tilt
         for intensity, eta in self._sides:
             jumps = poisson_counts(random, intensity * time * eta / (eta - tilt), size)
-            jumped = np.nonzero(jumps)
-            jumps[jumped] = random.standard_gamma(jumps[jumped])
+            jumps = gammas(random, jumps, size)
             means = means + (jumps / (eta - tilt) - intensity * time / eta)
         return means, variances
 

@@ -41,7 +41,7 @@ _MIDDLE_ROOT = sum(_ROOTS) / 2
 _NORMAL = Chebyshev.interpolate(_normal_over_distance, 21, _ROOTS).convert(
     kind=Polynomial, domain=_ROOTS, window=np.subtract(_ROOTS, _MIDDLE_ROOT)
 )
-_N = tuple(_NORMAL.coef.tolist())
+_N = tuple(map(float, _NORMAL.coef.real))
 
 
 def _reinterpreting(target: Any) -> Any:
@@ -57,9 +57,11 @@ def _reinterpreting(target: Any) -> Any:
 bits_of, float_of = _reinterpreting(types.int64), _reinterpreting(types.float64)
 
 
-@intrinsic
-def reversed_bits(_: Any, word: Any) -> Any:
+def _reversing(_: Any, word: Any) -> Any:
     return word(word), lambda context, builder, _, arguments: builder.bitreverse(arguments[0])
+
+
+reversed_bits: Any = intrinsic(_reversing)
 
 
 @scalar

@@ -8,22 +8,24 @@ which has no bias for scrambles of one size, whatever the points of one have in 
 degrees of freedom, so the error is widened by Student's law until 1.96 of it cover 95%.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.special import stdtrit
 
 from service_core.arrays import Floats
 from service_core.montecarlo.random.sobol import LARGEST_SCRAMBLE
 
-# More would steady the error, and fewer would make it smaller.
-FEWEST_SCRAMBLES = 16
+# More steady the error. A run has twice these once each still makes a batch of this many paths.
+FEWEST_SCRAMBLES, _FULL_BATCH = 16, 1024
 _COVERED = 1.96
 
 
 def scramble_size(paths: int) -> int:
     """Sobol points are most even in powers of two."""
-    return min(1 << (max(paths // FEWEST_SCRAMBLES, 1).bit_length() - 1), LARGEST_SCRAMBLE)
+    size = 1 << (max(paths // FEWEST_SCRAMBLES, 1).bit_length() - 1)
+    return min(size // 2 if size > _FULL_BATCH else size, LARGEST_SCRAMBLE)
 
 
 def scrambles(paths: int, first_look: int) -> Iterator[tuple[int, int]]:
@@ -70,4 +72,5 @@ def as_rare_as(deviations: float, freedom: float) -> float:
 
 
 def _widening(freedom: float, deviations: float) -> float:
-    return 1.0 if freedom == np.inf else float(-stdtrit(freedom, ndtr(-deviations)) / deviations)
+    tail = math.erfc(deviations / math.sqrt(2)) / 2
+    return 1.0 if freedom == math.inf else float(-stdtrit(freedom, tail) / deviations)

@@ -153,9 +153,10 @@ def scrambled(word: Any, first: Any, second: Any, third: Any, last: Any) -> Any:
 
 
 def _reversed(words: Words) -> Words:
+    swapped: Any = words.byteswap()
     for shift, mask in ((1, 0x55555555), (2, 0x33333333), (4, 0x0F0F0F0F)):
-        words = ((words >> shift) & np.uint32(mask)) | ((words & np.uint32(mask)) << shift)
-    return words.byteswap()
+        swapped = ((swapped >> shift) & mask) | ((swapped & mask) << shift)
+    return np.asarray(swapped, np.uint32)
 
 
 class SobolGenerator(np.random.Generator):
@@ -212,6 +213,6 @@ def _(random: SobolGenerator, means: Floats, size: Size) -> Floats:
 @draws.gammas.register
 def _(random: SobolGenerator, shapes: Floats, size: Size) -> Floats:
     """Below a shape `a` of 1, most of a gamma number is in the `U` of `U^(1/a) Gamma(a + 1)`."""
-    powers = draws.uniforms(random, size) ** (1 / shapes)
+    powers = draws.uniforms(random, size) ** (1 / np.maximum(shapes, 1e-300))
     gammas: Floats = powers * random.standard_gamma(shapes + 1, size)
     return gammas
