@@ -21,5 +21,5 @@ def warm_up(engine: EngineName | None = None) -> None:
     clock = CirClock(reversion=1, volatility=0.5)
     model = LiborModel(Market(Curve([2.0], [0.03])), Tenor([0.5, 1.0, 1.5]), factors, clock=clock)
     products = [Caplet(expiry=0.5, strike="atm"), Bermudan(expiry=0.5, maturity=1.5, strike="atm")]
-    simulation = Simulation(paths=512, engine=engine)
+    simulation = Simulation(paths=512, engine=engine, sequence="sobol")
     price(model, products, simulation, greeks=["delta", "vega"], greeks_of="total")

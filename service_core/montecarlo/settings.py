@@ -27,7 +27,7 @@ class Simulation:
     """With `target_std_error`, `paths` is the most to use. `max_step` is in years.
 
     Without an `engine`, it is the one in `LEVY_LIBOR_ENGINE`, or else numba if that is installed.
-    Without a `sequence`, it is `sobol` with variance reduction and 8192 paths or more, else `pseudo`.
+    Without a `sequence`, it is `sobol` with variance reduction on 8192 paths or more.
     """
 
     schemes: Sequence[SchemeName] = ("full", "frozen", "taylor")
