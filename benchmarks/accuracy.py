@@ -22,7 +22,7 @@ APPROXIMATIONS = [
 
 def references() -> Rows:
     for path in sorted((ROOT / "tests/data/cases").iterdir()):
-        if (reference := case(path.stem))["route"] == "/price/book":
+        if (reference := case(path.stem))["route"] in ("/price/book", "/exposure"):
             continue
         operation, request = reference["route"].rsplit("/", 1)[1], reference["request"]
         reduced, plain = (

@@ -7,7 +7,7 @@ the first is sold for the second; if it compounds, for the overnight deposit ins
 
 Each trade is self-financing, so the portfolio's mean is today's value of its later flows. Swaps are
 netted before any path is drawn, and each flow enters and leaves the portfolio once, so the work
-does not grow with swaps times knots. A swap under an option counts on the paths that have *taken* it.
+does not grow with swaps times knots. An option's swap counts on the paths that have *taken* it.
 """
 
 import math
@@ -17,6 +17,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from service_core.arrays import Floats, Indices
@@ -134,8 +135,10 @@ class Ledger:
         bought, sold = np.maximum(lots.bought[lot], opened), lots.sold[lot]
         own, lot, bought, sold = (x[bought < sold] for x in (own, lot, bought, sold))
         amounts = held.data[own] * lots.amounts[lot]
-        columns = (np.tile(x, 2) for x in (lots.assets[lot], lots.units[lot], held.row[own]))
-        trades = _trades(np.r_[bought, sold], *columns, np.r_[amounts, -amounts], len(starts))  # type: ignore[call-arg]
+        twice = np.tile([lots.assets[lot], lots.units[lot], held.row[own]], 2)
+        trades = _trades(
+            np.vstack([np.r_[bought, sold], twice]), np.r_[amounts, -amounts], len(starts)
+        )
         return cls(portfolios.writer.finish(), portfolios.deposits, trades)
 
     def values(self, curves: Curves, bonds: Floats, observed: Floats, taken: Floats) -> Floats:
@@ -157,9 +160,9 @@ class Ledger:
         return values
 
 
-def _trades(
-    knots: Indices, assets: Indices, units: Indices, holders: Indices, amounts: Floats, count: int
-) -> tuple[Trades | None, ...]:
+def _trades(places: Indices, amounts: Floats, count: int) -> tuple[Trades | None, ...]:
+    """Net amounts that each have a knot, an asset, a unit and one of so many holders."""
+    knots, assets, units, holders = places
     shape = knots.max(initial=0) + 1, assets.max(initial=0) + 1, units.max(initial=0) + 1
     keys, rows = np.unique(np.ravel_multi_index((knots, assets, units), shape), return_inverse=True)
     netted = sparse.csr_array((amounts, (rows, holders)), (len(keys), count))
@@ -191,7 +194,7 @@ class _Portfolios:
 
     def __init__(self, flows: Sequence[Flow], timeline: Timeline, grid: RateGrid) -> None:
         self._grid, self._timeline, self.writer = grid, timeline, ObservableWriter((), 0.0)
-        self._parts: list[tuple[Floats | Indices | int, ...]] = []
+        self._parts: list[tuple[ArrayLike, ...]] = []
         today = ObservableWriter((), 0.0)
         for flow in flows:
             if isinstance(flow, Period):
@@ -219,12 +222,11 @@ class _Portfolios:
             units = self._deposited(set_at[some], running[some], gone[some])
             own = owners[some], grid.rows + 1, units, running[some], gone[some], amounts[some]
             self._parts.append(own)
-        joined = map(
-            np.concatenate, zip(*(np.broadcast_arrays(*p) for p in self._parts), strict=True)
-        )
-        lots = _Lots(*joined)
-        kept = np.flatnonzero(lots.amounts)
-        self.lots = _Lots(*(own[kept[np.argsort(lots.flows[kept], kind="stable")]] for own in lots))
+        table = np.hstack([np.broadcast_arrays(*part) for part in self._parts])
+        table = table[:, table[-1] != 0]
+        table = table[:, np.argsort(table[0], kind="stable")]
+        owners, assets, units, bought, sold = table[:-1].astype(np.intp)
+        self.lots = _Lots(owners, assets, units, bought, sold, table[-1])
 
     def _hold_bonds(
         self, flows: Indices, maturities: Floats, amounts: Floats, *rest: Indices | int

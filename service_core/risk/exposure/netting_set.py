@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -105,10 +106,7 @@ class NettingSet:
         plan = run_one(executor, make_plan, self._task, None)
         has_rules = any(position.trade.rights for position in self._task.positions)
         ends = np.cumsum([0, 3 * has_rules, 2 * bool(plan.pools), 0.5, 5]).tolist()
-        stages = [
-            part_of(on_progress, None, a / ends[-1], b / ends[-1])
-            for a, b in zip(ends, ends[1:], strict=False)
-        ]
+        stages = [part_of(on_progress, None, a / ends[-1], b / ends[-1]) for a, b in pairwise(ends)]
         plan = with_rules(plan, settings, seed, paths, executor, stages[0])
         plan = with_regressions(plan, seed, paths, executor, stages[1])
         pilot = Pilot.run(plan, terms, seed, paths, executor, stages[2])

@@ -27,7 +27,7 @@ _HAIR = 1e-10
 
 
 class _Seen(NamedTuple):
-    """`products` [date, i, j] sums those of 1, the controls, the positive exposure and the exposure.
+    """`products` [date, i, j] sums those of 1, the controls, and the exposures X⁺ and X.
 
     `owed` and `called` [side, date] weigh the paths with collateral, the first only where they are
     exposed. `largest` is [(undiscounted exposure, weight), date, path].

@@ -13,11 +13,11 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE
 from service_core.execution import SentBare
-from service_core.model.grid import RateGrid
 from service_core.montecarlo.callability.innovations import innovations
 from service_core.montecarlo.evolvers import time_grid
 from service_core.montecarlo.evolvers.bond_sums import BondSums
@@ -103,7 +103,7 @@ class ExposurePlan(SentBare):
         )
 
     @cached_property
-    def _ends(self):  # type: ignore[no-untyped-def]
+    def _ends(self) -> sparse.csr_array:
         """This reads the bond that matures at each knot, and then the last bond at each."""
         knots = self.timeline.knots
         maturities = np.r_[knots, np.full(len(knots), self.curves.grid.times[self.curves.high])]
@@ -130,8 +130,9 @@ def make_plan(task: ExposureTask, _: None = None) -> ExposurePlan:
     lag, last = np.max([linear.reach, entered.reach], axis=0)
     curves = Curves.of(grid, knots, lag, max([last, *(views.max() for _, views in contents)]))
     ledgers = [Ledger.of(holdings, timeline, grid) for holdings in (linear, entered)]
-    parts = [curves, *ledgers, *(claim for own, _ in contents for claim in own.claims)]
-    evolvers = _evolvers(settings, knots, [part.observables for part in parts], bool(contents))
+    parts = [curves.observables, *(ledger.observables for ledger in ledgers)]
+    parts += [claim.observables for own, _ in contents for claim in own.claims]
+    evolvers = _evolvers(settings, knots, parts, bool(contents))
     dynamics, pools, first_part = evolvers.lead.dynamics, [], _FIRST_CLAIM
     edges = np.searchsorted(dynamics.edges[:-1], knots - TIME_TOLERANCE)
     for own, views in contents:
@@ -141,11 +142,10 @@ def make_plan(task: ExposureTask, _: None = None) -> ExposurePlan:
         activities = curves.activities[stretches]
         pools.append(Pool(tuple(own.claims), first_part, own.signs, reader, activities, moves))
         first_part += len(own.claims)
-    discounts = _discounts(grid, knots)
     return ExposurePlan(
         evolvers,
         timeline,
-        discounts,
+        grid.today.discounts_at(knots),
         curves,
         ledgers[0],
         ledgers[1],
@@ -153,13 +153,6 @@ def make_plan(task: ExposureTask, _: None = None) -> ExposurePlan:
         tuple(pools),
         settings.variance_reduction,
     )
-
-
-def _discounts(grid: RateGrid, knots: Floats) -> Floats:
-    grid.today.market.check_reach(
-        "discount_curve", knots[-1], f"The last date is at {knots[-1]:g},"
-    )
-    return grid.today.discounts_at(knots)
 
 
 def _linear_holdings(task: ExposureTask) -> Holdings:
@@ -197,5 +190,5 @@ def _evolvers(
         sampling = with_windowed_tilts(sampling, dynamics, edges[-1])
     ticks = np.union1d(edges, time_grid.distinct(needs.times, edges))
     ratio_steps = np.flatnonzero(dynamics.layout.marks >= 0)[-1:]
-    generator = IncrementGenerator(dynamics, sampling, ticks, ratio_steps)
+    generator = IncrementGenerator(dynamics, sampling, ticks, ratio_steps, settings.sequence)
     return Evolvers.of(settings.engine, generator, settings.schemes[:1], sums)

@@ -134,8 +134,8 @@ class Pool:
             )
 
     def _moves(self, stretch: int, increments: Increments, blur: Floats) -> Moves:
-        innovation, none = self.innovations[stretch], np.empty((0, len(blur)))
-        return (none, none, none, none) if innovation is None else innovation(increments, blur)
+        innovation = self.innovations[stretch]
+        return Moves.none(len(blur)) if innovation is None else innovation(increments, blur)
 
 
 def _aims(targets: Floats, settled: Floats, features: Floats, scale: Floats) -> Floats:

@@ -44,7 +44,7 @@ class Profile:
             mean, epe, ene, gap = (self._estimate(index, column) for column in range(columns.NEAR))
             own = mean, epe, ene, self._quantile(index), gap if call < regressed else None
             rows.append(ExposureRow(date.time, date.date, *own))
-        return rows + [ExposureRow(d.time, d.date, *[_NOTHING] * 4) for d in dates[self._count :]]  # type: ignore[arg-type]
+        return rows + [ExposureRow(d.time, d.date, *[_NOTHING] * 4) for d in dates[self._count :]]
 
     @property
     def total(self) -> Estimate:
@@ -80,7 +80,7 @@ class Profile:
         if paths * self._tail < _FEWEST_BEYOND - 1e-6:
             yield Notice(
                 "few_paths",
-                f"Only about {paths * self._tail:.2g} of the {paths} paths lie beyond the quantile, "
+                f"Only about {paths * self._tail:.2g} of {paths} paths lie beyond the quantile, "
                 "so pfe may be off by more than its standard error; use at least "
                 f"{math.ceil(_FEWEST_BEYOND / self._tail - 1e-6)} paths, or a lower quantile.",
                 ("simulation", "paths"),

@@ -113,7 +113,8 @@ class Timeline:
 
     def after(self, times: Floats | Sequence[float]) -> Indices:
         """Give the knot that ends the stretch of each time, or the count of knots if none does."""
-        return np.maximum(np.searchsorted(self.knots, np.asarray(times) - TIME_TOLERANCE), 1)
+        ends: Indices = np.searchsorted(self.knots, np.asarray(times) - TIME_TOLERANCE)
+        return np.maximum(ends, 1, out=ends)
 
     def between(self, start: float, end: float) -> range:
         """List the knots at which what is known at `start` has yet to be paid at `end`."""
