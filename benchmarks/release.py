@@ -105,7 +105,9 @@ def unseen(request: Request) -> Request:
     def nudged(driver: Request) -> Request:
         if "drivers" in driver:
             return driver | {"drivers": [*map(nudged, driver["drivers"])]}
-        return driver | {name: driver[name] * nudge for name in ("sigma", "delta") if name in driver}
+        return driver | {
+            name: driver[name] * nudge for name in ("sigma", "delta") if name in driver
+        }
 
     factors = [own | {"driver": nudged(own["driver"])} for own in request["model"]["factors"]]
     return fresh(request | {"model": request["model"] | {"factors": factors}})

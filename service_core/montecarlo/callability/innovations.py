@@ -21,7 +21,11 @@ from service_core.montecarlo.evolvers.dynamics import Dynamics, Increments
 
 # Of the underlying, its front and their twist, in deviations. A strike is used only on a side where
 # the law reaches twice as far, which for the outer four takes jumps.
-_STRIKES = ((-6.5, -3.6, -2.0, -0.8, 0.0, 0.8, 2.0, 3.6, 6.5), (-1.2, 0.0, 1.2), (0.0,))
+_STRIKES = (
+    (-6.5, -3.8, -2.4, -1.45, -0.8, -0.35, 0.0, 0.35, 0.8, 1.45, 2.4, 3.8, 6.5),
+    (-1.2, 0.0, 1.2),
+    (0.0,),
+)
 _SMALLEST_TWIST = 0.01
 # A variable is held where it gets this rare. Held sooner, it would leave large jumps unhedged,
 # and their value on too few paths for the error bar to be true.

@@ -6,7 +6,8 @@ control. An *estimator* is a fixed mix of the columns, such as one scheme less i
 An option that is *flipped* is simulated from its other side, by parity. With `v` the value of
 exercising, `lag × v⁺ = lag × (-v)⁺ + (lag × v - u) + u`, where `u` is the full scheme's `v`. The
 last term's mean is the swap on today's curve, so it need not be simulated. The approximate schemes
-break parity, and the middle term is what keeps their own prices.
+break parity, and the middle term is what keeps their own prices. A *blend* adds a
+multiple of `u`, which takes an option part of the way to its other side.
 """
 
 from typing import NamedTuple
@@ -35,6 +36,7 @@ class ChunkOptions(NamedTuple):
     strikes: Floats
     signs: Floats
     flipped: Flags
+    blends: Floats
     outputs: Indices
     basket_starts: Indices
     baskets: Indices
@@ -43,10 +45,12 @@ class ChunkOptions(NamedTuple):
 
 class Columns(NamedTuple):
     """`mixing` is [estimator, column]. `sources` has, for each column, the one that gives its `u`,
-    or -1 if its options are never flipped."""
+    or -1 if its options are never flipped. `blending` [estimator, column] mixes the columns' swaps
+    into what a blend adds."""
 
     mixing: Floats
     sources: Indices
+    blending: Floats
 
 
 class Lookup(NamedTuple):
@@ -93,7 +97,10 @@ def settle(
         for column, source in enumerate(columns.sources[:evolvers].tolist()):
             if flipped[column].any() and (source != column or lagged is not values):
                 payoffs[column] += (lagged[column] - values[source]) * flipped[column]
-        samples = np.tensordot(columns.mixing, payoffs, 1).swapaxes(0, 1)
+        samples = np.tensordot(columns.mixing, payoffs, 1)
+        if options.blends[some].any():
+            samples += np.tensordot(columns.blending, values, 1) * options.blends[some, None]
+        samples = samples.swapaxes(0, 1)
         moments[:, options.outputs[some]] = moments_of(samples)
         for option, sample in enumerate(samples, start=first):
             for entry in range(*options.basket_starts[option : option + 2]):

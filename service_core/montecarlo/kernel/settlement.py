@@ -55,6 +55,11 @@ def settle(
                             add_multiple(
                                 payoffs[column], columns.mixing[estimator, column], samples, n
                             )
+                        blend = sign * options.blends[option] * columns.blending[estimator, column]
+                        for leg in range(2 if blend else 0):
+                            add_multiple(
+                                legs[column, leg], -strike * blend if leg else blend, samples, n
+                            )
                     total, squares, peak = _moments(samples, n)
                     output = options.outputs[option]
                     moments[0, output, estimator] += total

@@ -17,6 +17,7 @@ from service_core.montecarlo.controls.swap_controls import Controls, Tabulator
 from service_core.montecarlo.evolvers.schemes import SCHEMES
 from service_core.montecarlo.importance.mixture import Aim, TiltMixture
 from service_core.montecarlo.paths import Evolver, Evolvers
+from service_core.pricing.planning.blending import blends_of
 from service_core.pricing.planning.design import Design, strike_aims
 from service_core.pricing.planning.task import Task
 from service_core.pricing.running.experiment import Experiment
@@ -63,6 +64,8 @@ def make_plan(task: Task) -> Plan:
         for payoff in design.payoffs
     ]
     prices = _prices(design, controlled, flipped, sampling, hedged)
+    if task.blends and controlled.controls is not None:
+        prices = _blended(design, prices, controlled)
     steps, order = design.swaps.steps[europeans.owners], np.argsort(europeans.places)
     # The terminal measure's last rate has a certain drift, as have all in the frozen scheme.
     lows = design.swaps.legs.indices[design.swaps.legs.indptr[:-1:2]][europeans.owners]
@@ -82,13 +85,15 @@ def make_plan(task: Task) -> Plan:
 
 class _Controlled(NamedTuple):
     """`uses` [scheme, kind of control] says which control each scheme subtracts, and `means`
-    [scheme, option] is what it then adds back. `sources` are those of `Columns`."""
+    [scheme, option] is what it then adds back. `sources` are those of `Columns`. `swap_gaps` has
+    the mean of each option's swap less the first control of it."""
 
     controls: Controls | None
     uses: Floats
     means: Floats
     sources: Indices
     aims: list[Aim]
+    swap_gaps: Floats
 
 
 def _controlled(design: Design, flipped: Flags) -> _Controlled:
@@ -105,16 +110,20 @@ def _controlled(design: Design, flipped: Flags) -> _Controlled:
 
     tabulator = Tabulator(design.dynamics, design.swaps, kinds, design.follows_rates)
     uses = np.array([[kind == own for kind in kinds] for own in responsive], float)
-    aims: list[Aim] = []
+    aims, gaps = list[Aim](), swap_values * design.moving
     for table in tabulator.tabulate(design.groups if kinds else [], _OPTIONS_AT_A_TIME):
         aims += strike_aims(table) if task.outputs.tilted else []
         signs = europeans.signs[table.options] * (1 - 2 * flips[schemes:, table.options])
         indicators = (signs[:, :, None] * table.values).reshape(-1, table.window.count)
-        means[:, table.options] += uses @ table.means(indicators).reshape(len(kinds), -1)
+        others = -indicators[: len(table.options) * task.blends]
+        sides = table.means(np.vstack([indicators, others])).reshape(-1, len(table.options))
+        means[:, table.options] += uses @ sides[: len(kinds)]
+        if task.blends:
+            gaps[table.options] -= (1 - 2 * flipped[table.options]) * (sides[0] - sides[-1])
     controls = tabulator.controls()
     if controls is None:
         uses, sources = uses[:, :0], sources[:schemes]
-    return _Controlled(controls, uses, means, np.array(sources), aims)
+    return _Controlled(controls, uses, means, np.array(sources), aims, gaps)
 
 
 def _prices(
@@ -129,6 +138,9 @@ def _prices(
     less_full = alone[1:] - alone[0] if task.schemes[0] == "full" else alone[:0]
     estimators, bare = np.vstack([alone, less_full]), np.eye(1, len(controlled.sources))
     mixing = np.vstack([np.hstack([estimators, -estimators @ controlled.uses]), bare])
+    blending = mixing @ (controlled.sources[:, None] == np.arange(len(controlled.sources)))
+    # The bare payoff counts the paths that reach a strike, and so must stay one side's.
+    blending[-1] = 0
     known = np.zeros((outputs.count, len(mixing)))
     known[design.europeans.places, :-1] = (estimators @ controlled.means).T
     known[outputs.first_basket :] = outputs.holders.T @ known[: outputs.first_basket]
@@ -136,11 +148,22 @@ def _prices(
         Evolvers.of(task.engine, design.generator(sampling), task.schemes, design.bond_sums),
         _option_chunks(design, controls.variable_of if controls else None, flipped),
         controls,
-        Columns(mixing, controlled.sources),
+        Columns(mixing, controlled.sources, blending),
         tuple(zip(hedged, (own for _, own in outputs.payoffs), strict=True)),
         outputs.holders,
         known,
     )
+
+
+def _blended(design: Design, prices: Experiment, controlled: _Controlled) -> Experiment:
+    outputs, blends, known = design.task.outputs, blends_of(prices), prices.known.copy()
+    known[design.europeans.places] -= np.outer(
+        blends * controlled.swap_gaps, prices.columns.blending[:, 0]
+    )
+    known[outputs.first_basket :] = outputs.holders.T @ known[: outputs.first_basket]
+    by_chunk = np.split(blends, np.cumsum([len(chunk.signs) for chunk in prices.chunks]))
+    chunks = (c._replace(blends=own) for c, own in zip(prices.chunks, by_chunk, strict=False))
+    return replace(prices, chunks=tuple(chunks), known=known)
 
 
 def _option_chunks(
@@ -162,6 +185,7 @@ def _option_chunks(
                 europeans.strikes[some],
                 signs[some],
                 flipped[some],
+                np.zeros(len(flipped[some])),
                 europeans.places[some],
                 entries - entries[0],
                 holders.indices[entries[0] : entries[-1]].astype(np.intp),
@@ -179,11 +203,12 @@ def _bias(design: Design, prices: Experiment, sampling: TiltMixture) -> Experime
         Evolver.of(lead.scheme, d, design.bond_sums, generator)
         for d in (generator.lead, lead.dynamics)
     )
+    mixing = np.array([[-4 / 3, 4 / 3]])
     return replace(
         prices,
         evolvers=replace(prices.evolvers, generator=generator, members=members),
         controls=None,
-        columns=Columns(np.array([[-4 / 3, 4 / 3]]), np.arange(2)),
+        columns=Columns(mixing, np.arange(2), mixing),
         known=np.zeros((len(prices.known), 1)),
         deciding=1,
     )

@@ -69,6 +69,12 @@ class Task(SentBare):
         errors = replace(self, estimate_bias=False) if len(self.schemes) > 1 else None
         return replace(self, measure=SPOT, schemes=("full",)), errors
 
+    @property
+    def blends(self) -> bool:
+        """Only under the spot measure are both sides of an option bounded, and safe to blend."""
+        is_controlled = self.variance_reduction and self.schemes[0] == "full"
+        return is_controlled and self.measure.is_spot and self.outputs.tilted
+
     @cached_property
     def grid(self) -> RateGrid:
         return replace(RateGrid.of(self.model, self.measure), hold=self.hold)

@@ -65,7 +65,7 @@ class Experiment(SentBare):
             observed = np.empty((len(evolvers.members), size, paths.count))
             for evolver, own in enumerate(observed):
                 paths.observe(evolver, part, weighted=True, out=own)
-            lookup = Lookup(self._tables(part), places, scales)
+            lookup = Lookup(self.tables(part), places, scales)
             paths.engine.settle(options, self.columns, observed, lookup, sums.moments, baskets)
         for part, (hedged, outputs) in enumerate(self.payoffs, start=len(self.chunks)):
             samples = self._settle_payoff(paths, part, hedged, outputs, sums.moments)
@@ -106,7 +106,8 @@ class Experiment(SentBare):
             moments[:, outputs.items.start : outputs.items.stop] = moments_of(items)[..., None]
         return samples
 
-    def _tables(self, chunk: int) -> Floats:
+    def tables(self, chunk: int) -> Floats:
+        """Give the controls' tables for one chunk, as [kind, swap, leg, node]."""
         if self.controls is None:
             return np.empty((0, 0, 2, 0))
         tables = self._kept_tables.get(chunk)
