@@ -60,6 +60,10 @@ class Horizon:
         return slice(self.low, self.low + self.live.shape[1])
 
     @property
+    def fades(self) -> bool:
+        return bool((self.fading < 1).any())
+
+    @property
     def expiry(self) -> float:
         return float(self.dynamics.edges[self.steps])
 

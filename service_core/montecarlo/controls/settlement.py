@@ -16,7 +16,7 @@ import numpy as np
 
 from service_core.arrays import Flags, Floats, Indices
 from service_core.execution import checkpoint
-from service_core.montecarlo.controls.tables import interpolated
+from service_core.montecarlo.controls.tables import interpolated, interpolated_with_slopes
 from service_core.products.payoffs.observables import ONE
 
 # Options are valued a few at a time, so that their payoffs stay in the cache.
@@ -54,11 +54,15 @@ class Columns(NamedTuple):
 
 
 class Lookup(NamedTuple):
-    """`tables` is [kind, swap, leg, node]; `places` and `scales` are [variable, path]."""
+    """`tables` is [kind, swap, leg, node]; `places` and `scales` are [variable, path].
+
+    Where dates lie inside steps, the controls have `overruns` [swap, path]; else that is empty.
+    """
 
     tables: Floats
     places: Floats
     scales: Floats
+    overruns: Floats
 
 
 def settle(
@@ -81,14 +85,8 @@ def settle(
         swaps = slice(owners[some][0], owners[some][-1] + 1)
         if swaps != held:
             held, legs = swaps, swap_legs(options, swaps, observed, lookup)
-        own = owners[some] - swaps.start
-        floating, annuities = (
-            legs[:, leg] if len(legs[0, 0]) == 1 else legs[:, leg, own] for leg in (0, 1)
-        )
-        values = floating - options.strikes[some, None] * annuities
-        values *= options.signs[some, None]
         flipped = (options.flipped[some] & (columns.sources >= 0)[:, None])[:, :, None]
-        payoffs = np.maximum(np.where(flipped, -values, values) if flipped.any() else values, 0)
+        values, payoffs = valued(options, some, legs, owners[some] - swaps.start, flipped)
         lags, lagged = options.legs[owners[some], 3], values
         if (lags != ONE).any():
             lagged = values.copy()
@@ -108,17 +106,44 @@ def settle(
 
 
 def swap_legs(options: ChunkOptions, swaps: slice, observed: Floats, lookup: Lookup) -> Floats:
-    """Give the floating legs and annuities of some swaps, as [column, leg, swap, path]."""
-    a, b, annuity, _ = options.legs[swaps].T
-    legs = np.zeros((len(observed) + len(lookup.tables), 2, len(a), observed.shape[2]))
-    np.add(observed[:, a], observed[:, b], out=legs[: len(observed), 0])
-    legs[: len(observed), 1] = observed[:, annuity]
+    """Give the floating legs and annuities of some swaps, as [column, kind, leg, swap, path].
+
+    With overruns there are three kinds: those at the end, those before it, and the hedge's gains.
+    """
+    (a, b, annuity, _), runs = options.legs[swaps].T, len(observed)
+    kinds = 3 if len(lookup.overruns) else 1
+    legs = np.zeros((runs + len(lookup.tables), kinds, 2, len(a), observed.shape[2]))
+    np.add(observed[:, a], observed[:, b], out=legs[:runs, 0, 0])
+    legs[:runs, 0, 1] = observed[:, annuity]
     if len(lookup.tables):
         # A swap with no variable has tables of zeros, so any variable will do.
         variables, tables = options.variables[swaps], lookup.tables[:, swaps].swapaxes(1, 2)
-        controlled = interpolated(tables, lookup.places[variables])
-        legs[len(observed) :] = controlled * lookup.scales[variables]
+        places, scales = lookup.places[variables], lookup.scales[variables]
+        legs[runs:, 0] = interpolated(tables, places) * scales
+        if len(lookup.overruns):
+            overruns = lookup.overruns[swaps]
+            places = np.fmin(np.fmax(places - overruns, 0), tables.shape[-1] - 2)
+            legs[runs:, 1], slopes = interpolated_with_slopes(tables, places)
+            legs[runs:, 2] = slopes * (scales * overruns)
     return legs
+
+
+def valued(
+    options: ChunkOptions, some: slice, legs: Floats, swaps: Indices, flipped: Flags
+) -> tuple[Floats, Floats]:
+    """Give what exercising some options is worth, and their payoffs, as [column, option, path].
+
+    Each is on one of the `swaps` of the `legs`, and pays from its other side if `flipped`.
+    """
+    legs = legs if legs.shape[3] == 1 else legs.take(swaps, axis=3)
+    by_kind = legs[:, :, 0] - options.strikes[some, None] * legs[:, :, 1]
+    by_kind *= options.signs[some, None]
+    sided = by_kind * (1.0 - 2 * flipped[:, None]) if flipped.any() else by_kind
+    values, payoffs = by_kind[:, 0], np.maximum(sided[:, 0], 0)
+    if by_kind.shape[1] > 1:
+        values -= by_kind[:, 2]
+        payoffs -= (sided[:, 1] > 0) * sided[:, 2]
+    return values, payoffs
 
 
 def moments_of(samples: Floats) -> Floats:

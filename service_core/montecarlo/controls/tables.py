@@ -98,11 +98,16 @@ def _trial_ends(law: Law) -> tuple[Floats, Floats]:
 
 def interpolated(tables: Floats, places: Floats) -> Floats:
     """Read tables [..., row, node] at each row's own places [row, path], counted in nodes."""
+    return interpolated_with_slopes(tables, places)[0]
+
+
+def interpolated_with_slopes(tables: Floats, places: Floats) -> tuple[Floats, Floats]:
+    """Also give each table's rise over the cell that is read."""
     count = tables.shape[-1]
     nodes = np.minimum(places.astype(np.intp), count - 2)
     fractions = places - nodes
     nodes += count * np.arange(len(places))[:, None]
     flat = tables.reshape(*tables.shape[:-2], -1)
     below = flat.take(nodes, axis=-1)
-    values: Floats = below + fractions * (flat.take(nodes + 1, axis=-1) - below)
-    return values
+    slopes = flat.take(nodes + 1, axis=-1) - below
+    return below + fractions * slopes, slopes

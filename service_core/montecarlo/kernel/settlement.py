@@ -10,6 +10,8 @@ from service_core.montecarlo.kernel.rows import add_multiple, copy, fill
 from service_core.products.payoffs.observables import ONE
 
 _WIDTH = 2 * TILE
+# A control has its two legs at its step's end, then before its overrun, then their hedge's gains.
+_BEFORE, _GAINS = 2, 4
 
 
 @kernel
@@ -22,7 +24,7 @@ def settle(
     basket_samples: Floats,
 ) -> None:
     runs, _, paths = observed.shape
-    legs = np.empty((len(columns.sources), 2, _WIDTH))
+    legs = np.empty((len(columns.sources), 6, _WIDTH))
     payoffs = np.empty((len(columns.sources), _WIDTH))
     samples = np.empty(_WIDTH)
     for swap in range(len(options.legs)):
@@ -39,6 +41,11 @@ def settle(
                     side = sign if source < 0 else -sign
                     for p in range(n):
                         payoff[p] = at_least(side * (floating[p] - strike * annuity[p]), 0.0)
+                    if column >= runs and len(lookup.overruns):
+                        before, gains = legs[column, _BEFORE:], legs[column, _GAINS:]
+                        for p in range(n):
+                            pays = side * (before[0, p] - strike * before[1, p]) > 0
+                            payoff[p] -= pays * side * (gains[0, p] - strike * gains[1, p])
                     if column >= runs or (lag == ONE and (source < 0 or source == column)):
                         continue
                     lags, parity = observed[column, lag, first:end], sign * (source >= 0)
@@ -56,10 +63,11 @@ def settle(
                                 payoffs[column], columns.mixing[estimator, column], samples, n
                             )
                         blend = sign * options.blends[option] * columns.blending[estimator, column]
-                        for leg in range(2 if blend else 0):
-                            add_multiple(
-                                legs[column, leg], -strike * blend if leg else blend, samples, n
-                            )
+                        is_hedged = column >= runs and len(lookup.overruns) > 0
+                        for kind in range((1 + is_hedged) if blend else 0):
+                            amount, leg = -blend if kind else blend, kind * _GAINS
+                            add_multiple(legs[column, leg], amount, samples, n)
+                            add_multiple(legs[column, leg + 1], -strike * amount, samples, n)
                     total, squares, peak = _moments(samples, n)
                     output = options.outputs[option]
                     moments[0, output, estimator] += total
@@ -96,6 +104,19 @@ def _swap_legs(
             share, after = places[p] - node, node + np.uint32(1)
             floating[p] = scales[p] * (one[node] + share * (one[after] - one[node]))
             annuity[p] = scales[p] * (other[node] + share * (other[after] - other[node]))
+        for leg in range(2 if len(lookup.overruns) else 0):
+            table, overruns = lookup.tables[kind, swap, leg], lookup.overruns[swap, first:end]
+            before, gains = legs[runs + kind, _BEFORE + leg], legs[runs + kind, _GAINS + leg]
+            last = len(table) - 2.0
+            for p in range(n):
+                place = places[p] - overruns[p]
+                # No NaN passes these, to be used as an index.
+                place = place if place > 0 else 0.0
+                place = place if place < last else last
+                node = np.uint32(place)
+                slope = table[node + np.uint32(1)] - table[node]
+                before[p] = table[node] + (place - node) * slope
+                gains[p] = slope * (scales[p] * overruns[p])
 
 
 @reduction

@@ -14,7 +14,7 @@ import numpy as np
 
 from service_core.arrays import Floats
 from service_core.execution import checkpoint
-from service_core.montecarlo.controls.settlement import ChunkOptions, Lookup, swap_legs
+from service_core.montecarlo.controls.settlement import ChunkOptions, Lookup, swap_legs, valued
 from service_core.pricing.running.experiment import Experiment
 
 TRIAL_PATHS, _STREAM = 512, 17
@@ -31,7 +31,8 @@ def blends_of(prices: Experiment) -> Floats:
         paths = evolvers.draw(evolvers.random(0, _STREAM, first), batch)
         places, scales = paths.locate(prices.controls)
         for part, (options, own) in enumerate(zip(prices.chunks, sums, strict=True)):
-            lookup = Lookup(prices.tables(part)[:1], places, scales)
+            lookup = prices.lookup(paths, part, places, scales)
+            lookup = lookup._replace(tables=lookup.tables[:1])
             _add(options, paths.observe(0, part, weighted=True)[None], lookup, own)
     paying, left, swap, crossed, squares = np.hstack(sums) / TRIAL_PATHS
     flipped = np.concatenate([options.flipped for options in prices.chunks])
@@ -47,10 +48,8 @@ def _add(options: ChunkOptions, observed: Floats, lookup: Lookup, sums: Floats) 
         checkpoint()
         some = slice(first, first + _OPTIONS_AT_A_TIME)
         own = owners[some]
-        legs = swap_legs(options, slice(own[0], own[-1] + 1), observed, lookup)[:, :, own - own[0]]
-        values = legs[:, 0] - options.strikes[some, None] * legs[:, 1]
-        values *= options.signs[some, None]
-        payoff, control = np.maximum(values, 0)
+        legs = swap_legs(options, slice(own[0], own[-1] + 1), observed, lookup)
+        values, (payoff, control) = valued(options, some, legs, own - own[0], np.zeros(1, bool))
         left, swap = observed[0, options.legs[own, 3]] * payoff - control, values[0] - values[1]
         counts = np.count_nonzero(payoff, axis=1), left.sum(axis=1), swap.sum(axis=1)
         sums[:, some] += [*counts, np.vecdot(left, swap), np.vecdot(swap, swap)]

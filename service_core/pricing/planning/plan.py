@@ -4,7 +4,7 @@ With Y a scheme's payoff and C its control, whose mean is exact, a price is `E[Y
 an approximation's error is the difference of two of those (Glasserman, 2004, section 4.1).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from service_core.arrays import Flags, Floats, Indices
+from service_core.montecarlo.controls.overruns import Overruns
 from service_core.montecarlo.controls.settlement import ChunkOptions, Columns
 from service_core.montecarlo.controls.swap_controls import Controls, Tabulator
 from service_core.montecarlo.evolvers.schemes import SCHEMES
@@ -144,15 +145,33 @@ def _prices(
     known = np.zeros((outputs.count, len(mixing)))
     known[design.europeans.places, :-1] = (estimators @ controlled.means).T
     known[outputs.first_basket :] = outputs.holders.T @ known[: outputs.first_basket]
+    generator = design.generator(sampling)
     return Experiment(
-        Evolvers.of(task.engine, design.generator(sampling), task.schemes, design.bond_sums),
+        Evolvers.of(task.engine, generator, task.schemes, design.bond_sums),
         _option_chunks(design, controls.variable_of if controls else None, flipped),
         controls,
         Columns(mixing, controlled.sources, blending),
         tuple(zip(hedged, (own for _, own in outputs.payoffs), strict=True)),
         outputs.holders,
         known,
+        overruns=tuple(_overruns(design, generator.ticks, controls) if controls else ()),
     )
+
+
+def _overruns(design: Design, ticks: Floats, controls: Controls) -> Iterator[Overruns]:
+    if not design.swaps.inside_steps:
+        return
+    dates = np.array([swap.exercise for swap in design.europeans.swaps])
+    for group in design.groups:
+        if not group.projection.horizon.fades:
+            # Its control takes a compounded rate at its end, and the middle is more like it.
+            for swap in group.swaps.tolist():
+                if accrual := design.swaps.accruals[swap]:
+                    dates[swap] = sum(accrual) / 2
+    for chunk in design.chunks:
+        some = slice(chunk.first, chunk.first + len(chunk.legs))
+        own = controls.variable_of[some]
+        yield Overruns.of(design.dynamics, ticks, controls.variables, own, dates[some])
 
 
 def _blended(design: Design, prices: Experiment, controlled: _Controlled) -> Experiment:
@@ -208,6 +227,7 @@ def _bias(design: Design, prices: Experiment, sampling: TiltMixture) -> Experime
         prices,
         evolvers=replace(prices.evolvers, generator=generator, members=members),
         controls=None,
+        overruns=(),
         columns=Columns(mixing, np.arange(2), mixing),
         known=np.zeros((len(prices.known), 1)),
         deciding=1,

@@ -17,6 +17,7 @@ from service_core.execution import SentBare, checkpoint
 from service_core.montecarlo import cost
 from service_core.montecarlo.callability.exercise_rule import reward
 from service_core.montecarlo.controls.items import adding_up
+from service_core.montecarlo.controls.overruns import Overruns
 from service_core.montecarlo.controls.settlement import ChunkOptions, Columns, Lookup, moments_of
 from service_core.montecarlo.controls.swap_controls import Controls
 from service_core.montecarlo.paths import Evolvers, Paths
@@ -33,7 +34,7 @@ class Experiment(SentBare):
     """Its sums are [output, estimator], and its last estimator is the lead's bare payoff.
 
     `known` is what must be added to their means: the controls' exact means, and what is certain.
-    Rights are exercised as the evolver `deciding` sees fit.
+    Rights are exercised as the evolver `deciding` sees fit. Each chunk has `overruns`, or none does.
     """
 
     evolvers: Evolvers
@@ -44,6 +45,7 @@ class Experiment(SentBare):
     holders: sparse.csr_array
     known: Floats
     deciding: int = 0
+    overruns: tuple[Overruns, ...] = ()
 
     @property
     def path_work(self) -> float:
@@ -65,7 +67,7 @@ class Experiment(SentBare):
             observed = np.empty((len(evolvers.members), size, paths.count))
             for evolver, own in enumerate(observed):
                 paths.observe(evolver, part, weighted=True, out=own)
-            lookup = Lookup(self.tables(part), places, scales)
+            lookup = self.lookup(paths, part, places, scales)
             paths.engine.settle(options, self.columns, observed, lookup, sums.moments, baskets)
         for part, (hedged, outputs) in enumerate(self.payoffs, start=len(self.chunks)):
             samples = self._settle_payoff(paths, part, hedged, outputs, sums.moments)
@@ -106,8 +108,16 @@ class Experiment(SentBare):
             moments[:, outputs.items.start : outputs.items.stop] = moments_of(items)[..., None]
         return samples
 
-    def tables(self, chunk: int) -> Floats:
-        """Give the controls' tables for one chunk, as [kind, swap, leg, node]."""
+    def lookup(self, paths: Paths, chunk: int, places: Floats, scales: Floats) -> Lookup:
+        """Give one chunk its controls, for paths that have been located."""
+        overruns = np.empty((0, paths.count))
+        if self.overruns:
+            state, ticks = paths.curve_state(0, weighted=True), self.evolvers.generator.ticks
+            times = state.times if len(state.times) else ticks[:, None]
+            overruns = self.overruns[chunk](state.levels, times)
+        return Lookup(self._tables(chunk), places, scales, overruns)
+
+    def _tables(self, chunk: int) -> Floats:
         if self.controls is None:
             return np.empty((0, 0, 2, 0))
         tables = self._kept_tables.get(chunk)
