@@ -53,7 +53,7 @@ def _draw(
             for p in range(n):
                 shapes[p] += t.shape
             gammas, closing = of_gammas[step, first:end], activities[step + 1, first:end]
-            fill_uniforms(lanes, 0, spare)
+            fill_uniforms(lanes, spare)
             to_gammas(lanes, shapes, spare, gammas)
             of_ends, per_count, spread = t.of_ends[step], t.of_counts[step], t.dispersions[step]
             for p in range(n):
@@ -62,7 +62,7 @@ def _draw(
                     2 * shapes[p] - t.shape
                 )
             own, opening = durations[step, first:end], closing
-            fill_uniforms(lanes, 0, spare)
+            fill_uniforms(lanes, spare)
             for p in range(n):
                 noise = inverse_gaussian(own[p], spare[p], means[p] / (spread * stretches[p]))
                 own[p] = means[p] * stretches[p] * noise

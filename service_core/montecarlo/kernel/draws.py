@@ -87,8 +87,8 @@ def _fill_pseudo(lanes: Lanes, as_normals: bool, numbers: Floats) -> None:
     pairs = np.empty(2 * TILE)
     sines, cosines = pairs[:TILE], pairs[TILE:]
     for first in range(0, len(numbers), 2 * TILE):
-        fill_uniforms(lanes, 0, sines)
-        fill_uniforms(lanes, 0, cosines)
+        fill_uniforms(lanes, sines)
+        fill_uniforms(lanes, cosines)
         for p in range(TILE if as_normals else 0):
             radius = math.sqrt(-2 * log(sines[p]))
             sine, cosine = point_on_circle(cosines[p])

@@ -21,24 +21,22 @@ _LARGEST_MEAN, _LARGEST_COUNT = 100.0, 240
 inverse_gaussian = scalar(draws.inverse_gaussian)
 
 
-@inner
-def fill_uniforms(lanes: Lanes, lane: int, uniforms: Floats) -> None:
-    """One from each lane, from the given one on, strictly between 0 and 1."""
-    a, b, c, counter = lanes[0, lane:], lanes[1, lane:], lanes[2, lane:], lanes[3, lane:]
-    for p in range(len(uniforms)):
-        word = a[p] + b[p] + counter[p]
-        counter[p] += np.uint64(1)
-        a[p] = b[p] ^ (b[p] >> np.uint64(11))
-        b[p] = c[p] + (c[p] << np.uint64(3))
-        c[p] = ((c[p] << np.uint64(24)) | (c[p] >> np.uint64(40))) + word
-        uniforms[p] = float_of((word >> np.uint64(12)) | np.uint64(1023 << 52)) - (1 - 2.0**-53)
-
-
-@inner
-def _uniform(lanes: Lanes, lane: int, room: Floats) -> float:
-    fill_uniforms(lanes, lane, room[lane : lane + 1])
-    uniform: float = room[lane]
+@scalar
+def _next(lanes: Lanes, lane: int) -> float:
+    """Give a number strictly between 0 and 1."""
+    a, b, c, counter = lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane]
+    word = a + b + counter
+    lanes[0, lane], lanes[1, lane] = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+    lanes[2, lane] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+    lanes[3, lane] = counter + np.uint64(1)
+    uniform: float = float_of((word >> np.uint64(12)) | np.uint64(1023 << 52)) - (1 - 2.0**-53)
     return uniform
+
+
+@inner
+def fill_uniforms(lanes: Lanes, uniforms: Floats) -> None:
+    for p in range(len(uniforms)):
+        uniforms[p] = _next(lanes, p)
 
 
 @inner
@@ -69,16 +67,16 @@ def to_poisson(lanes: Lanes, means: Floats, left: Floats, chances: Floats, count
             break
     for p in range(len(counts) if large else 0):
         if means[p] > _LARGEST_MEAN:
-            counts[p] = _large_count(lanes, p, means[p], left)
+            counts[p] = _large_count(lanes, p, means[p])
 
 
 @inner
-def _large_count(lanes: Lanes, lane: int, mean: float, room: Floats) -> float:
+def _large_count(lanes: Lanes, lane: int, mean: float) -> float:
     """This is Hörmann's (1993) transformed rejection, with Stirling's series for the factorial."""
     b = 0.931 + 2.53 * math.sqrt(mean)
     a, squeeze, hat = 0.02483 * b - 0.059, 0.9277 - 3.6224 / (b - 2), 1.1239 + 1.1328 / (b - 3.4)
     while mean < math.inf:
-        u, v = _uniform(lanes, lane, room) - 0.5, _uniform(lanes, lane, room)
+        u, v = _next(lanes, lane) - 0.5, _next(lanes, lane)
         edge = 0.5 - abs(u)
         count: float = np.floor((2 * a / edge + b) * u + mean + 0.43)
         if edge >= 0.07 and v <= squeeze:
@@ -112,6 +110,6 @@ def to_gammas(lanes: Lanes, shapes: Floats, uniforms: Floats, normals: Floats) -
         normals[p] = _gamma_trial(shapes[p], normals[p], uniforms[p])
     for p in range(len(normals)):
         while normals[p] < 0:
-            radius = math.sqrt(-2 * log(_uniform(lanes, p, uniforms)))
-            normal = radius * point_on_circle(_uniform(lanes, p, uniforms))[0]
-            normals[p] = _gamma_trial(shapes[p], normal, _uniform(lanes, p, uniforms))
+            radius = math.sqrt(-2 * log(_next(lanes, p)))
+            normal = radius * point_on_circle(_next(lanes, p))[0]
+            normals[p] = _gamma_trial(shapes[p], normal, _next(lanes, p))
