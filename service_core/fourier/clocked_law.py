@@ -16,7 +16,6 @@ import numpy as np
 from service_core.arrays import Complexes, Flags, Floats
 from service_core.execution import checkpoint
 from service_core.fourier.law import LARGEST_TILT, Law
-from service_core.fourier.octaves import exp_on_octaves
 from service_core.fourier.transform import DriverTerms, affine_recursion, are_inside, sum_over_time
 from service_core.model.drawn_clock import DrawnClock
 from service_core.model.drivers.base import Argument, Driver
@@ -61,6 +60,8 @@ class ClockTransform:
 class ClockedLaw(Law):
     """`direction` and `tilts` are [step, shock]: a column for each factor, and then the clock's."""
 
+    _FEW_POINTS = 96
+
     def __init__(
         self,
         drawn: DrawnClock,
@@ -89,13 +90,6 @@ class ClockedLaw(Law):
     def cumulant(self, points: Argument) -> Argument:
         values = self._logs(points.astype(complex)) - self.centre * points - self.log_mass
         return values if np.iscomplexobj(points) else values.real  # type: ignore[return-value]
-
-    def characteristic(self, spacing: float, count: int) -> Complexes:
-        def logs_at(multiples: Floats) -> Complexes:
-            points: Complexes = np.asarray(-1j * spacing * multiples, complex)
-            return self.cumulant(points)
-
-        return exp_on_octaves(logs_at, count)
 
     def log_envelope(self, frequencies: Floats) -> Floats:
         def exponent(terms: DriverTerms) -> Floats:

@@ -12,13 +12,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 
 from service_core.arrays import Complexes, Floats
-from service_core.fourier.transform import DriverTerms, are_inside, sum_over_time
+from service_core.fourier.octaves import exp_on_octaves
+from service_core.fourier.transform import DriverTerms, sum_over_time
 from service_core.model.drivers.base import Argument, Driver
 from service_core.model.drivers.brownian import Brownian
+from service_core.model.drivers.stacking import kind_of, stacked
 
 _GAUSSIAN = ((Brownian(), (1.0,), (1.0,), (0.0,)),)
 LARGEST_TILT = 300.0
@@ -50,6 +53,9 @@ class Tail:
 class Law(ABC):
     """This is the law of X less its mean, perhaps tilted. Untilted, its variance is near 1."""
 
+    # So many points of its characteristic function cost less than interpolating them.
+    _FEW_POINTS = 512
+
     @property
     @abstractmethod
     def centre(self) -> float:
@@ -79,30 +85,38 @@ class Law(ABC):
 
     def characteristic(self, spacing: float, count: int) -> Complexes:
         """Return `E[exp(-i u X)]` at the first multiples u of a spacing."""
-        points: Complexes = np.asarray(-1j * (spacing * np.arange(1, count + 1)), complex)
-        return np.exp(self.cumulant(points))
 
-    @cached_property
-    def upper(self) -> Tail:
-        return self._tail(1)
+        def logs_at(multiples: Floats) -> Complexes:
+            points: Complexes = np.asarray(-1j * spacing * multiples, complex)
+            return self.cumulant(points)
 
-    @cached_property
+        if count <= self._FEW_POINTS:
+            return np.exp(logs_at(np.arange(1.0, count + 1)))
+        return exp_on_octaves(logs_at, count)
+
+    @property
     def lower(self) -> Tail:
-        return self._tail(-1)
+        return self._tails[0]
 
-    def _tail(self, side: int) -> Tail:
-        limit = self._largest_tilt(side)
+    @property
+    def upper(self) -> Tail:
+        return self._tails[1]
+
+    @cached_property
+    def _tails(self) -> list[Tail]:
+        limits = np.array([[self._largest_tilt(-1)], [self._largest_tilt(1)]])
         # Geometric near zero, and crowded again towards the edge of the domain.
-        smallest = min(1e-2, limit / 1e4)
-        stretched = smallest * (6 * limit / smallest) ** _LADDER
-        tilts = side * limit * np.tanh(stretched / limit)
+        smallest = np.minimum(1e-2, limits / 1e4)
+        stretched = smallest * (6 * limits / smallest) ** _LADDER
+        tilts = [[-1], [1]] * limits * np.tanh(stretched / limits)
         nudge = 1e-9 * np.abs(tilts)
         with np.errstate(all="ignore"):
-            values = self.cumulant(tilts + 1j * nudge)
+            values = self.cumulant((tilts + 1j * nudge).ravel()).reshape(2, -1)
             means = values.imag / nudge
             rarities = tilts * means - values.real
+        sides = np.stack([tilts, means, np.maximum(rarities, 0)], axis=1)
         usable = np.abs(rarities) < 1e30
-        return Tail(tilts[usable], means[usable], np.maximum(rarities[usable], 0))
+        return [Tail(*own.compress(kept, axis=1)) for own, kept in zip(sides, usable, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -147,10 +161,15 @@ class IndependentLaw(Law):
 
     @cached_property
     def _groups(self) -> list[DriverTerms]:
-        return [
-            DriverTerms(driver, np.array(times), *np.array([loadings, tilts])[:, :, None])
-            for driver, loadings, times, tilts in self.terms
-        ]
+        kinds = defaultdict(list)
+        for own in self.terms:
+            kinds[kind_of(own[0])].append(own)
+        groups = []
+        for drivers, *columns in (zip(*own, strict=True) for own in kinds.values()):
+            loadings, times, tilts = np.array([[*chain(*column)] for column in columns])
+            driver = stacked(drivers, [*map(len, columns[0])])
+            groups.append(DriverTerms(driver, times, loadings[:, None], tilts[:, None]))
+        return groups
 
     @cached_property
     def _tilted(self) -> list[DriverTerms]:
@@ -167,7 +186,8 @@ class IndependentLaw(Law):
 
     @property
     def has_finite_mass(self) -> bool:
-        return are_inside(self._groups)
+        ends = ((*driver.domain, tilts) for driver, _, _, tilts in self.terms)
+        return all(low < min(tilts) and max(tilts) < high for low, high, tilts in ends)
 
     def cumulant(self, points: Argument) -> Argument:
         offsets = -self.centre * points - self.log_mass
@@ -182,8 +202,9 @@ class IndependentLaw(Law):
 
     def _largest_tilt(self, side: int) -> float:
         limit = min(
-            max((end - tilt) / (side * loading) for end in driver.domain)
+            max((low - tilt) / (side * loading), (high - tilt) / (side * loading))
             for driver, loadings, _, tilts in self.terms
+            for low, high in [driver.domain]
             for loading, tilt in zip(loadings, tilts, strict=True)
             if loading
         )

@@ -9,13 +9,13 @@ leaves a difference that vanishes at both ends, and so has a Fourier series, wit
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.fft import irfft
 from scipy.special import ndtr
 
-from service_core.arrays import Complexes, Floats
+from service_core.arrays import Complexes, Floats, Indices
 from service_core.fourier.law import Law
 
 # The series' period holds all but exp(-36) of the law, and its last term is below exp(-32).
@@ -62,11 +62,19 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class StopLoss:
-    """This gives `E[(X - x)⁺]` at any x, and holds it `on_grid`."""
+    """This gives `E[(X - x)⁺]` at any x, and more quickly `on_grid`."""
 
     series: Series
     coefficients: Complexes
-    on_grid: Floats
+
+    def on_grid(self, indices: Indices) -> Floats:
+        points = self.series.origin + self.series.spacing * indices
+        return _gaussian_stop_loss(points, self.series.blur) + self._corrections[indices]
+
+    @cached_property
+    def _corrections(self) -> Floats:
+        corrections: Floats = irfft(self.coefficients, self.series.grid_size, norm="forward")
+        return corrections
 
     def at(self, points: Floats) -> Floats:
         correction = 2 * self._waves(points, self.coefficients) - self.coefficients[0].real
@@ -96,14 +104,10 @@ def stop_loss(law: Law, series: Series) -> StopLoss:
     frequencies = 2 * math.pi / series.period * np.arange(1, series.terms + 1)
     gap = law.characteristic(frequencies[0], series.terms) - np.exp(-(frequencies**2) / 2)
     phases = np.exp(1j * frequencies * series.origin - (series.blur * frequencies) ** 2 / 2)
-    coefficients = np.r_[0.0, -gap * phases / frequencies**2 / series.period]
-    size = series.grid_size
-    points = series.origin + series.spacing * np.arange(size)
-    correction = irfft(coefficients, size) * size
+    coefficients = np.append(0, gap * phases * (-1 / series.period / frequencies**2))
     # The constant term is whatever makes the correction vanish at the ends.
-    coefficients[0] = -correction[0]
-    on_grid = _gaussian_stop_loss(points, series.blur) + correction - correction[0]
-    return StopLoss(series, coefficients, on_grid)
+    coefficients[0] = -2 * coefficients.real.sum()
+    return StopLoss(series, coefficients)
 
 
 def _gaussian_stop_loss(points: Floats, blur: float) -> Floats:

@@ -15,7 +15,8 @@ from scipy.linalg import eigvalsh_tridiagonal
 from service_core.arrays import Floats
 from service_core.model.drivers.base import Driver
 
-MOST_NODES = 40
+# Most drifts need only the first, and the matrix for those is a corner of the whole.
+_FEW_NODES, MOST_NODES = 6, 40
 # In standard deviations of the driver. Dividing by a smaller node would only amplify round-off.
 _NEGLIGIBLE_JUMP = 1e-6
 
@@ -32,7 +33,9 @@ class JumpRule:
 @lru_cache(maxsize=2048)
 def gauss_rule(driver: Driver, nodes: int) -> JumpRule:
     """Return the rule that shares the driver's cumulants up to order `2 nodes + 1`."""
-    mass, diagonal, beside = _jacobi_matrix(driver)
+    mass, diagonal, beside = _jacobi_matrix(
+        driver, _FEW_NODES if nodes <= _FEW_NODES else MOST_NODES
+    )
     nodes = min(nodes, len(diagonal))
     if nodes == 0:
         return JumpRule(driver.gaussian_variance + mass, np.empty(0), np.empty(0))
@@ -53,18 +56,18 @@ def gauss_rule(driver: Driver, nodes: int) -> JumpRule:
 
 
 @lru_cache(maxsize=256)
-def _jacobi_matrix(driver: Driver) -> tuple[float, Floats, Floats]:
+def _jacobi_matrix(driver: Driver, size: int) -> tuple[float, Floats, Floats]:
     """Return the mass and the matrix, by Lanczos's method since moments are ill-conditioned."""
     points, log_masses = driver.jump_measure(0.0)
     vector = np.exp(log_masses / 2)
     mass = float(vector @ vector)
     if mass == 0:
         return 0.0, np.empty(0), np.empty(0)
-    basis = np.zeros((MOST_NODES + 1, len(points)))
+    basis = np.zeros((size + 1, len(points)))
     basis[0] = vector / math.sqrt(mass)
     scale = float(np.linalg.norm(points * basis[0]))
     diagonal, beside = [], []
-    for degree in range(MOST_NODES):
+    for degree in range(size):
         vector = points * basis[degree]
         diagonal.append(float(vector @ basis[degree]))
         for _ in range(2):

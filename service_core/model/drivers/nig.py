@@ -31,7 +31,8 @@ class NIG(NormalMixture):
 
     @property
     def _gamma(self) -> float:
-        return math.sqrt((self.alpha - self.beta) * (self.alpha + self.beta))
+        root: float = ((self.alpha - self.beta) * (self.alpha + self.beta)) ** 0.5
+        return root
 
     def cumulant(self, u: Argument) -> Argument:
         # The difference of the two roots, written as a ratio so that a large alpha loses nothing.

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.special import log1p
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, complex_log1p
 from service_core.model.drivers.base import (
     LARGEST,
     SMALLEST,
@@ -34,8 +34,10 @@ class VarianceGamma(NormalMixture):
         return self.nu * u * (self.theta + self.sigma**2 / 2 * u)
 
     def cumulant(self, u: Argument) -> Argument:
-        # scipy's log1p keeps its precision for complex arguments; numpy's does not.
-        return -log1p(-self._clock_exponent(u)) / self.nu - self.theta * u
+        # numpy's log1p loses its precision for complex arguments.
+        log1p: Any = complex_log1p if np.iscomplexobj(u) else np.log1p
+        value: Argument = log1p(-self._clock_exponent(u)) * (-1 / self.nu) - self.theta * u
+        return value
 
     @property
     def variance(self) -> float:

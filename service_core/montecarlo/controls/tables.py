@@ -65,7 +65,7 @@ class Window:
         """
         values = indicators if tables is None else tables
         points, positive = self.points + shift, indicators > 0
-        at_nodes = law.at(points) if shift else law.on_grid[self.indices]
+        at_nodes = law.at(points) if shift else law.on_grid(self.indices)
         slopes = (values[..., 1:] - values[..., :-1]) / self.spacing
         means: Floats = values[..., 0] * positive[:, 0]
         means += (slopes * (positive[:, :-1] & positive[:, 1:])) @ (at_nodes[:-1] - at_nodes[1:])

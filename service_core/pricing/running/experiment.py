@@ -34,7 +34,7 @@ class Experiment(SentBare):
     """Its sums are [output, estimator], and its last estimator is the lead's bare payoff.
 
     `known` is what must be added to their means: the controls' exact means, and what is certain.
-    Rights are exercised as the evolver `deciding` sees fit. Each chunk has `overruns`, or none does.
+    Rights are exercised as the evolver `deciding` sees fit. All chunks have `overruns`, or none.
     """
 
     evolvers: Evolvers

@@ -34,13 +34,13 @@ def test_stop_loss_is_merton_s_series(sigma, jump_std):
     counts = np.arange(60)[:, None]
     deviations = np.sqrt(driver.sigma**2 + counts * driver.jump_std**2 + series.blur**2)
     grid = series.origin + series.spacing * np.arange(series.grid_size)
-    inverted, nodes = stop_loss(law, series), slice(None, None, series.grid_size // 50)
+    inverted, nodes = stop_loss(law, series), np.arange(0, series.grid_size, series.grid_size // 50)
     points = np.r_[grid[nodes], -0.123, 0.777, 4.0]
     exact = stats.poisson.pmf(counts[:, 0], 1.5) @ gaussian_stop_loss(
         (counts - 1.5) * driver.jump_mean, deviations, points
     )
     assert inverted.at(points) == pytest.approx(exact, abs=1e-12)
-    assert inverted.on_grid[nodes] == pytest.approx(exact[:-3], abs=1e-12)
+    assert inverted.on_grid(nodes) == pytest.approx(exact[:-3], abs=1e-12)
     above = stats.poisson.pmf(counts[:, 0], 1.5) @ stats.norm.sf(
         points, (counts - 1.5) * driver.jump_mean, deviations
     )
