@@ -26,10 +26,17 @@ from service_core.risk.exposure.claims import Accounts, Claim
 
 # A bought option is worth at least this, so that it counts as owed where its fit is below zero.
 _LEAST_VALUE = 1e-200
+# An index leans to the rates' common move, and sees no feature beyond so many deviations.
+_INDEX_RIDGE, _FARTHEST = 0.01, 4.0
+# So many of the features that are not rates, the last ones, also multiply the first index.
+_MOST_CROSSED = 3
 
 
 class PoolPaths(NamedTuple):
-    """The arrays are those of `Accounts`. `states[stretch]` has a scale, and then the features."""
+    """The arrays are those of `Accounts`. `states[stretch]` has a scale and the features.
+
+    Those are ratios of bonds, then any memory, and last any clock's activity.
+    """
 
     settled: Floats
     goes_on: Flags
@@ -86,7 +93,7 @@ class Pool:
         states = list(np.hstack([views, np.sqrt(bonds[self.activities])]))
         for stretch, own in enumerate(accounts.memory):
             states[stretch][0] *= own[0]
-            states[stretch] = np.vstack([states[stretch], own[1:]])
+            states[stretch] = np.insert(states[stretch], views.shape[1], own[1:], axis=0)
         return PoolPaths(accounts.settled, accounts.goes_on, accounts.held, states)
 
     def fitting(
@@ -96,11 +103,13 @@ class Pool:
         regressions, later = [], np.zeros(read.settled.shape[1:])
         for stretch in reversed(range(len(self.innovations))):
             checkpoint()
-            (scale, *_), features = read.states[stretch], read.states[stretch][1:]
+            state = read.states[stretch]
+            scale, features = state[0], state[1:]
             targets = read.settled[stretch] + read.goes_on[stretch] * later
-            aims = _aims(targets, read.settled[stretch], features, scale)
+            rates = features[: len(features) - self.activities.shape[1]]
+            aims = _aims([targets, read.settled[stretch]], rates, scale, weights)
             basis = Basis.fitting(features, scale, aims, weights)
-            functions, moves = basis(features, scale), self._moves(stretch, increments, blur)
+            functions, moves = self._functions(basis, state), self._moves(stretch, increments, blur)
             # Under the terminal measure a few paths have a huge scale, and must not decide the fit.
             typical = float(scale @ weights / weights.sum()) or 1.0
             shrunk = np.sqrt(weights) / np.maximum(scale / 2, typical)
@@ -119,7 +128,7 @@ class Pool:
         for stretch, regression in reversed(list(enumerate(self.regressions))):
             checkpoint()
             state, held = read.states[stretch], read.held[stretch]
-            functions = regression.basis(state[1:], state[0])
+            functions = self._functions(regression.basis, state)
             fitted, gains = regression.split(
                 functions, self._moves(stretch, increments, paths.blur)
             )
@@ -133,15 +142,37 @@ class Pool:
                 axis=0
             )
 
+    def _functions(self, basis: Basis, state: Floats) -> Floats:
+        """Add products to the basis, since a clock or a memory changes the shape of a value."""
+        functions, views = basis(state[1:], state[0]), self.views.shape[0] // len(self.innovations)
+        if (count := min(len(state) - views, _MOST_CROSSED)) == 0:
+            return functions
+        lows, highs = basis.bounds[:, -count:]
+        widths = np.where(highs - lows > 1e-9 * np.abs(highs), highs - lows, np.inf)
+        lines = (state[-count:].clip(lows, highs) - (lows + highs) / 2) * (3 / widths)
+        products = lines[:, None] * functions[basis.plain.start : basis.constant]
+        return np.vstack([functions, products.reshape(-1, state.shape[1])])
+
     def _moves(self, stretch: int, increments: Increments, blur: Floats) -> Moves:
         innovation = self.innovations[stretch]
         return Moves.none(len(blur)) if innovation is None else innovation(increments, blur)
 
 
-def _aims(targets: Floats, settled: Floats, features: Floats, scale: Floats) -> Floats:
-    """Say what the basis's two indices should predict: all rows' values, and what they pay next.
+def _aims(values: Sequence[Floats], features: Floats, scale: Floats, weights: Floats) -> Floats:
+    """Find the lines in these features that best predict each of some `values` [row, path].
 
-    Each row is turned to rise with the first feature, so that a put does not cancel a call.
+    The basis's indices will follow them. A clock's activity must not be among the features: it
+    raises an option's value, but an index that holds it would smear the kink at the strike. Each row
+    is turned to rise with the first feature, so that a put does not cancel a call.
     """
-    rates = (features[0] - features[0].mean()) / np.maximum(scale, 1e-9 * scale.mean() + 1e-300)
-    return np.array([np.where(own @ rates < 0, -1.0, 1.0) @ own for own in (targets, settled)])
+    weights = weights * np.minimum(scale / (scale.mean() or 1.0), 2) ** 2
+    weights /= weights.sum() or 1.0
+    centred = features - (features @ weights)[:, None]
+    spreads = np.sqrt(centred**2 @ weights)[:, None]
+    centred /= np.where(spreads > 1e-9 * np.abs(features[:, :1]), spreads, np.inf)
+    weighted = centred.clip(-_FARTHEST, _FARTHEST) * weights
+    crossed = [own @ (weighted / np.maximum(scale, 1e-300)).T for own in values]
+    sums = np.array([np.where(own[:, 0] < 0, -1.0, 1.0) @ own for own in crossed])
+    gram = weighted @ centred.clip(-_FARTHEST, _FARTHEST).T + _INDEX_RIDGE * np.eye(len(features))
+    aims: Floats = np.linalg.solve(gram, sums.T).T @ centred * scale
+    return aims

@@ -1,12 +1,13 @@
 """Trades are sorted here into the pools that share a regression.
 
-While they are few, each has its own. Otherwise those that end at about the same time share one,
-since they turn on about the same rates. A trade with a memory is always alone.
+While they are few, only those on the same dates share one, in which their errors can cancel.
+Otherwise all do that end at about the same time, since they turn on about the same rates. A trade
+with a memory is always alone.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,20 +33,27 @@ _SHORTEST_FRONT = 1 / 12
 
 def pooled(positions: Sequence[Position]) -> list[list[Position]]:
     options = [own for own in positions if own.size and not own.is_linear]
-    pools, callable_in = (
-        defaultdict[tuple[int, int], list[Position]](list),
-        defaultdict[int, int](int),
-    )
+    pools, callable_in = defaultdict[Hashable, list[Position]](list), Counter[int]()
     for position in options:
         trade = position.trade
-        if len(options) <= _FEW_TRADES or has_memory(trade):
-            pools[position.product, -1].append(position)
+        if has_memory(trade):
+            pools[position.product].append(position)
+            continue
+        if len(options) <= _FEW_TRADES:
+            pools[_dates(position)].append(position)
             continue
         end = end_of(trade.options[-1].swap) if trade.options else position.last_flow
         bucket = math.ceil(math.log(max(end, 1.0), _RATIO_OF_ENDS))
         pools[bucket, callable_in[bucket] // _MOST_RIGHTS * bool(trade.rights)].append(position)
         callable_in[bucket] += bool(trade.rights)
     return list(pools.values())
+
+
+def _dates(position: Position) -> Hashable:
+    trade = position.trade
+    read = tuple(trade.flows.script.cms_lengths) if trade.flows else ()
+    swaps = (option.swap for option in trade.options)
+    return frozenset(map(_underlying, swaps)), tuple(trade.known), read
 
 
 class Contents(NamedTuple):
