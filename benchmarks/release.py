@@ -99,7 +99,7 @@ def desk_work(fitted: Request) -> dict[str, Work]:
 
 
 def unseen(request: Request) -> Request:
-    """Move the drivers too, by a hair, since their laws and quadratures are cached apart."""
+    """Move the drivers and the curve's quotes by a hair too, which the caches must not know."""
     nudge = 1 + 1e-9 * next(_SEEDS)
 
     def nudged(driver: Request) -> Request:
@@ -110,7 +110,12 @@ def unseen(request: Request) -> Request:
         }
 
     factors = [own | {"driver": nudged(own["driver"])} for own in request["model"]["factors"]]
-    return fresh(request | {"model": request["model"] | {"factors": factors}})
+    request = fresh(request | {"model": request["model"] | {"factors": factors}})
+    if quotes := request["market"]["discount_curve"].get("quotes"):
+        curve = {"quotes": [quote | {"rate": quote["rate"] * nudge} for quote in quotes]}
+        curves = {"discount_curve": request["market"]["discount_curve"] | curve}
+        request["market"] = request["market"] | curves
+    return request
 
 
 def _run(server: Server, work: Work, paths: int) -> Timing:

@@ -10,11 +10,11 @@ import datetime
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.sparse import csr_array
 
 from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE
@@ -35,6 +35,8 @@ MOST_QUOTES = 500
 # The periods and daily rates in all of a curve's instruments, each of which takes 50 bytes.
 _MOST_FACTORS = 10**6
 _LARGEST_ZERO_RATE = 0.999
+# A zero rate is first looked for this near its quote.
+_NEAR = 0.01
 _A_MONTH = 31 / 365
 # A forward rate this far from the one before it points at a mistyped quote.
 _SUSPECT_STEP = 0.03
@@ -244,24 +246,23 @@ def _solve(
 ) -> float:
     """Return the zero rate at the instrument's own pillar, or NaN. Only earlier `rates` are set."""
     pillar = layout.times.index(instrument.pillar)
-    unit = 1.0 * (np.arange(len(rates)) == pillar)
-
-    def as_line(weights: csr_array) -> tuple[Floats, Floats]:
-        """Return the logs, which are linear in the unknown rate, as intercepts and slopes."""
-        return weights @ rates, weights @ unit
-
-    projections, by_rate = as_line(instrument.sensitivities(layout))
+    # The logs are linear in the unknown rate, so these give their intercepts and slopes.
+    line = np.array([rates, np.arange(len(rates)) == pillar])
+    projections, by_rate = layout.log_discounts_at(instrument.projected, line, instrument.pillar)
     if discounting is None:
-        discounts, discounts_by_rate = as_line(layout.sensitivities(instrument.discounted))
+        discounts, discounts_by_rate = layout.log_discounts_at(instrument.discounted, line)
     else:
         discounts, discounts_by_rate = discounting.log_discount(instrument.discounted), np.zeros(1)
 
+    @cache
     def miss(rate: float) -> float:
         logs = projections + rate * by_rate, discounts + rate * discounts_by_rate
         return instrument.rate(*logs) - quoted
 
     low = max(-_LARGEST_ZERO_RATE, -0.999 * math.log(LARGEST_DISCOUNT_FACTOR) / instrument.pillar)
     with np.errstate(all="ignore"):
-        if not miss(low) < 0 < miss(_LARGEST_ZERO_RATE):
-            return math.nan
-        return float(brentq(miss, low, _LARGEST_ZERO_RATE, xtol=1e-16, maxiter=500))
+        near = max(quoted - _NEAR, low), min(quoted + _NEAR, _LARGEST_ZERO_RATE)
+        for start, end in (near, (low, _LARGEST_ZERO_RATE)):
+            if start < end and miss(start) < 0 < miss(end):
+                return float(brentq(miss, start, end, xtol=1e-16, maxiter=500))
+    return math.nan

@@ -122,6 +122,12 @@ class Curve:
         rows = np.tile(np.arange(len(times)), 2)
         return csr_array((weights.ravel(), (rows, pillars.ravel())), (len(times), len(self.times)))
 
+    def log_discounts_at(self, times: Floats, rates: Floats, until: float | None = None) -> Floats:
+        """Give `rates @ sensitivities.T`, for other zero rates [..., pillar]."""
+        pillars, weights = self._weights(times, until)
+        logs: Floats = (weights * rates[..., pillars]).sum(axis=-2)
+        return logs
+
     def bumped(self, size: float, pillar: int | None = None) -> "Curve":
         """Return a plain curve with `size` added to one pillar's zero rate, or to all."""
         sizes = [size * (pillar in (None, index)) for index in range(len(self.times))]

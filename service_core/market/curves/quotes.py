@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal, get_args
 
 from service_core.checks import per_cent_error
@@ -136,6 +137,8 @@ class CurveQuote:
         else:
             start, maturity = self._span()
             if self.type == "swap" and not isinstance(maturity, str):
+                if schedule is None:
+                    return _standard_swap(index, today, maturity, start)
                 legs = standard_swap(index, today, maturity, start, schedule, fixings)
                 return Instrument.of(*legs)
             period = standard_deposit(index, today, maturity, start, schedule)
@@ -164,6 +167,14 @@ class CurveQuote:
                 f"contract must be before {LAST_YEAR}; correct the year.", ("contract",)
             )
         return month, length.months
+
+
+@lru_cache(maxsize=256)
+def _standard_swap(
+    index: str, today: datetime.date, maturity: DateOrTerm, start: DateOrTerm | None
+) -> Instrument:
+    """A curve's rates move all day, but its dates do not."""
+    return Instrument.of(*standard_swap(index, today, maturity, start))
 
 
 def night_of(maturity: object) -> Night | None:

@@ -22,6 +22,8 @@ from service_core.montecarlo.evolvers.layout import Layout
 
 # The drift's quadrature is judged at rates this many deviations out, or at the stress multiple.
 _STRESS_DEVIATIONS = 3.0
+# It is judged again once fewer of its rates are left, since those may need fewer nodes.
+_SHARE_OF_JUDGED_ROWS = 0.8
 
 
 class Increments(NamedTuple):
@@ -87,13 +89,24 @@ class Dynamics(SentBare):
         weights = _stressed_weights(grid, float(edges[-1]))
         drifts: list[Drift] = []
         first_rows: list[int] = []
+        judged: _Judged | None = None
         pieces = np.zeros(len(grid.running), np.intp)
         for span, first, low, high in zip(spans.tolist(), firsts, lows, highs, strict=True):
             checkpoint()
             if not (drifts and _carries_on(grid, span, low, high)):
                 before = drifts[-1].nodes if drifts else None
                 nodes = like.drifts[like.pieces[first]].nodes if like else before
-                drifts.append(_drift(grid, span, low, high, weights, nodes, like is not None))
+                first_live = int(grid.running[span]) + 1 if grid.measure.is_spot else low
+                rows = slice(first_live, high)
+                if judged and judged.serves(grid, span, rows) and judged.drift.nodes == nodes:
+                    drift = judged.without_fixed(rows, weights)
+                else:
+                    terms = grid.drivers[span], grid.loadings[span, rows], weights[rows]
+                    drift = build_drift(*terms, grid.measure, nodes, like is not None)
+                    judged = _Judged(drift, grid.drivers[span], rows)
+                if first_live > low:
+                    drift = drift.with_running_rate(grid.drivers[span], grid.loadings[span, low])
+                drifts.append(drift)
                 first_rows.append(low)
             pieces[span] = len(drifts) - 1
         clock = DrawnClock.of(grid.clock, edges) if grid.clock else None
@@ -163,19 +176,26 @@ class Dynamics(SentBare):
         return table
 
 
-def _drift(
-    grid: RateGrid,
-    span: int,
-    low: int,
-    high: int,
-    weights: Floats,
-    nodes: tuple[int, ...] | None,
-    exactly: bool,
-) -> Drift:
-    drivers, loadings = grid.drivers[span], grid.loadings[span]
-    rows = slice(int(grid.running[span]) + 1 if grid.measure.is_spot else low, high)
-    drift = build_drift(drivers, loadings[rows], weights[rows], grid.measure, nodes, exactly)
-    return drift if rows.start == low else drift.with_running_rate(drivers, loadings[low])
+class _Judged(NamedTuple):
+    """This drift's quadrature has been judged, for these `drivers` and `rows`."""
+
+    drift: Drift
+    drivers: tuple[Driver, ...]
+    rows: slice
+
+    def serves(self, grid: RateGrid, span: int, rows: slice) -> bool:
+        """Under the spot measure a fixing only takes a factor out of the later rates' drifts."""
+        own, gone = self.drift.loadings, rows.start - self.rows.start
+        return (
+            grid.measure.is_spot
+            and grid.drivers[span] == self.drivers
+            and rows.stop - rows.start >= _SHARE_OF_JUDGED_ROWS * len(own)
+            and np.array_equal(grid.loadings[span, rows], own[gone : rows.stop - self.rows.start])
+        )
+
+    def without_fixed(self, rows: slice, weights: Floats) -> Drift:
+        drift = self.drift.rows(rows.start - self.rows.start, rows.stop - self.rows.start)
+        return replace(drift, today=drift.at(weights[rows, :1])[:, 0])
 
 
 def _carries_on(grid: RateGrid, span: int, low: int, high: int) -> bool:

@@ -96,10 +96,12 @@ def _see_date(
         x, g = curve_state.states[layout.slots[step + 1] + row, first:end], growth[row]
         if share < 1:
             before = curve_state.states[layout.slots[step] + row, first:end]
+            loadings, moves = t.loadings[t.pieces[step], row], row >= layout.lows[step]
+            loading, own = loadings[0] * moves, bridge[0]
             for p in range(n):
-                g[p] = before[p] + shares[p] * (x[p] - before[p])
-            for factor in range(factors if row >= layout.lows[step] else 0):
-                add_multiple(bridge[factor], t.loadings[t.pieces[step], row, factor], g, n)
+                g[p] = before[p] + shares[p] * (x[p] - before[p]) + loading * own[p]
+            for factor in range(1, factors if moves else 0):
+                add_multiple(bridge[factor], loadings[factor], g, n)
         else:
             copy(x, g, n)
         floor, today, near, far = t.floors[row], t.growth[row], bonds[row], bonds[row + 1]

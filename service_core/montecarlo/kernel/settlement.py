@@ -42,10 +42,11 @@ def settle(
                     for p in range(n):
                         payoff[p] = at_least(side * (floating[p] - strike * annuity[p]), 0.0)
                     if column >= runs and len(lookup.overruns):
-                        before, gains = legs[column, _BEFORE:], legs[column, _GAINS:]
+                        one, other = legs[column, _BEFORE], legs[column, _BEFORE + 1]
+                        of_one, of_other = legs[column, _GAINS], legs[column, _GAINS + 1]
                         for p in range(n):
-                            pays = side * (before[0, p] - strike * before[1, p]) > 0
-                            payoff[p] -= pays * side * (gains[0, p] - strike * gains[1, p])
+                            held = side if side * (one[p] - strike * other[p]) > 0 else 0.0
+                            payoff[p] -= held * (of_one[p] - strike * of_other[p])
                     if column >= runs or (lag == ONE and (source < 0 or source == column)):
                         continue
                     lags, parity = observed[column, lag, first:end], sign * (source >= 0)
@@ -104,19 +105,22 @@ def _swap_legs(
             share, after = places[p] - node, node + np.uint32(1)
             floating[p] = scales[p] * (one[node] + share * (one[after] - one[node]))
             annuity[p] = scales[p] * (other[node] + share * (other[after] - other[node]))
-        for leg in range(2 if len(lookup.overruns) else 0):
-            table, overruns = lookup.tables[kind, swap, leg], lookup.overruns[swap, first:end]
-            before, gains = legs[runs + kind, _BEFORE + leg], legs[runs + kind, _GAINS + leg]
-            last = len(table) - 2.0
-            for p in range(n):
-                place = places[p] - overruns[p]
-                # No NaN passes these, to be used as an index.
-                place = place if place > 0 else 0.0
-                place = place if place < last else last
-                node = np.uint32(place)
-                slope = table[node + np.uint32(1)] - table[node]
-                before[p] = table[node] + (place - node) * slope
-                gains[p] = slope * (scales[p] * overruns[p])
+        if len(lookup.overruns) == 0:
+            continue
+        overruns, own, last = lookup.overruns[swap, first:end], legs[runs + kind], len(one) - 2.0
+        floating, annuity = own[_BEFORE], own[_BEFORE + 1]
+        of_floating, of_annuity = own[_GAINS], own[_GAINS + 1]
+        for p in range(n):
+            # No NaN passes these, to be used as an index.
+            place = places[p] - overruns[p]
+            place = place if place > 0 else 0.0
+            floating[p] = place if place < last else last
+        for p in range(n):
+            node = np.uint32(floating[p])
+            share, after, gain = floating[p] - node, node + np.uint32(1), scales[p] * overruns[p]
+            rise, other_rise = one[after] - one[node], other[after] - other[node]
+            floating[p], annuity[p] = one[node] + share * rise, other[node] + share * other_rise
+            of_floating[p], of_annuity[p] = rise * gain, other_rise * gain
 
 
 @reduction

@@ -2,11 +2,12 @@
 
 What a control leaves of one side can be a third of what it leaves of the other, and which side that
 is depends on the model's skew. The two differ by s, the swap less its own control, whose mean is
-known. So s is one more control, and with r what is left of the side that is simulated,
+known. So s is one more control, and with r what is left of the option's own side, the least
+variance is that of
 
-    blend = -Cov(r, s) / Var(s)
+    r - share × s,    share = Cov(r, s) / Var(s)
 
-It is held between the two sides, so that its variance is never above both of theirs. The trial
+The share is held between 0 and 1, so that the variance is never above that of both sides. The trial
 paths are not those of any run, so a blend adds no bias.
 """
 
@@ -14,42 +15,45 @@ import numpy as np
 
 from service_core.arrays import Floats
 from service_core.execution import checkpoint
-from service_core.montecarlo.controls.settlement import ChunkOptions, Lookup, swap_legs, valued
+from service_core.montecarlo.controls.settlement import ChunkOptions, Columns
+from service_core.montecarlo.sums import Sums
 from service_core.pricing.running.experiment import Experiment
 
 TRIAL_PATHS, _STREAM = 512, 17
-# A side that pays on a smaller share of the trial paths has tails that they do not show.
-_LEAST_SHARE = 1 / 16
-_OPTIONS_AT_A_TIME = 128
+# A side that rests on the equal of fewer trial paths has tails that they do not show.
+_FEWEST_PATHS = 16
+# From the first scheme and its control, these give r, s, r + s, and the two bare sides.
+_COLUMNS = Columns(
+    mixing=np.array([[1.0, -1], [0, 0], [1, -1], [1, 0], [1, 0]]),
+    sources=np.arange(2),
+    blending=np.array([[0.0, 0], [1, -1], [1, -1], [0, 0], [-1, 0]]),
+)
 
 
 def blends_of(prices: Experiment) -> Floats:
-    """Give each option's, in the order of the chunks. The first scheme and control are judged."""
+    """Give each option's, in the order of the chunks."""
     evolvers, batch = prices.evolvers, min(prices.batch_size(TRIAL_PATHS), TRIAL_PATHS)
-    sums = [np.zeros((5, len(options.signs))) for options in prices.chunks]
+    sums = Sums.empty((len(prices.known), len(_COLUMNS.mixing)))
+    no_baskets = np.empty((0, len(_COLUMNS.mixing), batch))
     for first in range(0, TRIAL_PATHS, batch):
         paths = evolvers.draw(evolvers.random(0, _STREAM, first), batch)
-        places, scales = paths.locate(prices.controls)
-        for part, (options, own) in enumerate(zip(prices.chunks, sums, strict=True)):
-            lookup = prices.lookup(paths, part, places, scales)
+        located, own = paths.locate(prices.controls), Sums.empty(sums.moments.shape[1:], batch)
+        for part, options in enumerate(map(_on_trial, prices.chunks)):
+            checkpoint()
+            observed, lookup = paths.observe(0, part, True), prices.lookup(paths, part, *located)
             lookup = lookup._replace(tables=lookup.tables[:1])
-            _add(options, paths.observe(0, part, weighted=True)[None], lookup, own)
-    paying, left, swap, crossed, squares = np.hstack(sums) / TRIAL_PATHS
-    flipped = np.concatenate([options.flipped for options in prices.chunks])
-    # This is the share of the option's other side.
-    shares = (crossed - left * swap) / (squares - swap**2)
-    is_known = np.isfinite(shares) & (np.minimum(paying, 1 - paying) >= _LEAST_SHARE)
+            paths.engine.settle(options, _COLUMNS, observed[None], lookup, own.moments, no_baskets)
+        sums += own
+    outputs, flipped = np.hstack([(options.outputs, options.flipped) for options in prices.chunks])
+    of_own, of_swap, of_both = sums.std_errors[outputs, :3].T ** 2
+    shares = (of_both - of_own - of_swap) / (2 * of_swap)
+    is_known = np.isfinite(shares) & (sums.effective_paths[outputs, 3:].min(1) >= _FEWEST_PATHS)
     return np.where(is_known, flipped - shares.clip(0, 1), 0.0)
 
 
-def _add(options: ChunkOptions, observed: Floats, lookup: Lookup, sums: Floats) -> None:
-    owners = np.repeat(np.arange(len(options.legs)), np.diff(options.starts))
-    for first in range(0, len(owners), _OPTIONS_AT_A_TIME):
-        checkpoint()
-        some = slice(first, first + _OPTIONS_AT_A_TIME)
-        own = owners[some]
-        legs = swap_legs(options, slice(own[0], own[-1] + 1), observed, lookup)
-        values, (payoff, control) = valued(options, some, legs, own - own[0], np.zeros(1, bool))
-        left, swap = observed[0, options.legs[own, 3]] * payoff - control, values[0] - values[1]
-        counts = np.count_nonzero(payoff, axis=1), left.sum(axis=1), swap.sum(axis=1)
-        sums[:, some] += [*counts, np.vecdot(left, swap), np.vecdot(swap, swap)]
+def _on_trial(options: ChunkOptions) -> ChunkOptions:
+    return options._replace(
+        flipped=np.zeros_like(options.flipped),
+        blends=np.ones_like(options.blends),
+        basket_starts=np.zeros_like(options.basket_starts),
+    )

@@ -24,7 +24,7 @@ class Excerpt(NamedTuple):
 
 def excerpt_of(products: Sequence[Product], periods: Sequence[int]) -> Excerpt | None:
     """Choose the kinds that have most `periods` in all. A small book needs no excerpt."""
-    if len(products) <= 3 * _MOST_PRODUCTS and sum(periods) <= 3 * _MOST_PERIODS:
+    if len(products) <= 5 * _MOST_PRODUCTS and sum(periods) <= 3 * _MOST_PERIODS:
         return None
     firsts: dict[Hashable, int] = {}
     copies = Counter(firsts.setdefault(_kind(product), n) for n, product in enumerate(products))
