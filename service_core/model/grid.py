@@ -27,6 +27,9 @@ from service_core.model.measure import Measure
 
 Hold = Literal["model", "normal_vols"]
 
+# A sampler needs some time to pass.
+_AN_INSTANT = 1e-8
+
 
 @dataclass(frozen=True, eq=False)
 class RateGrid:
@@ -35,7 +38,8 @@ class RateGrid:
     Span `g`, from `edges[g]`, has `drivers[g][factor]` and `loadings[g, row, factor]`, and in it
     row `running[g]` runs on. `rates[row]` is the tenor's rate whose volatility a row has,
     times its `scales`. No growth factor `1 + δ L` can fall below its row's `floors`, `1 - δ s`.
-    `hold` says what stays as it is when the grid is moved to another market.
+    `hold` says what stays as it is when the grid is moved to another market. For the drivers and
+    their clock, the calendar's first `lead_in[0]` years last `lead_in[1]`.
     """
 
     today: TermStructure
@@ -51,6 +55,7 @@ class RateGrid:
     loadings: Floats
     clock: CirClock | None
     hold: Hold = field(default="model", kw_only=True)
+    lead_in: tuple[float, float] = field(default=(0.0, 0.0), kw_only=True)
 
     @classmethod
     def of(cls, model: LiborModel, measure: Measure) -> "RateGrid":
@@ -121,6 +126,15 @@ class RateGrid:
         """Each driver's variance in a year of its own time, as [span, factor]."""
         return np.array([[driver.variance for driver in row] for row in self.drivers])
 
+    def elapsed(self, times: Floats) -> Floats:
+        """The drivers, or their clock, have run for so long at these times of the calendar."""
+        end, lasts = self.lead_in
+        return np.where(times < end, times * (lasts / end), times - end + lasts) if end else times
+
+    def mean_times(self, times: Floats) -> Floats:
+        """The drivers' own time has this mean."""
+        return mean_times(self.clock, self.elapsed(times))
+
     def span_of(self, ends: Floats) -> Indices:
         """The span in which each stretch of time ends."""
         spans = np.searchsorted(self.edges, ends - TIME_TOLERANCE) - 1
@@ -129,7 +143,7 @@ class RateGrid:
     def deviations(self, horizons: float | Floats) -> Floats:
         """The standard deviation of each row's state at some times, as [time, row] or [row]."""
         edges = np.minimum(self.edges, np.asarray(horizons)[..., None])
-        durations = np.diff(mean_times(self.clock, edges))
+        durations = np.diff(self.mean_times(edges))
         rates = np.einsum("grf,gf->gr", self.loadings**2, self.variances)
         deviations: Floats = np.sqrt(durations @ rates)
         return deviations
@@ -156,6 +170,20 @@ class RateGrid:
         is_rate = np.minimum(self.weights, moved.weights) > 1e-100
         scales = np.exp((self.start - moved.start) * is_rate)
         return replace(moved, loadings=self.loadings * scales[:, None])
+
+    def with_lead_in(self, end: float, lasts: float) -> "RateGrid":
+        """Let the time until `end` last so long. If that is 0, the forwards come true in it."""
+        edges = np.union1d(self.edges, min(end, self.edges[-1]))
+        edges = edges[np.r_[True, np.diff(edges) > TIME_TOLERANCE]]
+        spans, still = self.span_of(edges[1:]), (edges[1:] <= end + TIME_TOLERANCE) * (lasts == 0)
+        return replace(
+            self,
+            edges=edges,
+            running=self.running[spans],
+            drivers=tuple(self.drivers[span] for span in spans),
+            loadings=self.loadings[spans] * ~still[:, None, None],
+            lead_in=(end, lasts or _AN_INSTANT),
+        )
 
     @cached_property
     def volatility_breaks(self) -> Floats:

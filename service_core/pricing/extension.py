@@ -6,9 +6,9 @@ The tenor gains whole periods, and each new rate takes the volatilities of the l
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from service_core.errors import InputError, Notice, within
+from service_core.errors import InputError, Location, Notice, within
 from service_core.execution import checkpoint
-from service_core.market.tenor import Tenor
+from service_core.market.tenor import Point, Tenor
 from service_core.model.libor import Factor, LiborModel
 from service_core.products.book import resolved
 from service_core.products.instruments.product import Product
@@ -45,16 +45,22 @@ def _carried_on(
     check_tenor: Callable[[Tenor], None],
 ) -> tuple[LiborModel, list[Notice]]:
     """Each product comes after its place, and the warning names the longest."""
-    old, today = model.tenor, model.term_structure
-    end, longest = old.points[-1], None
+    today = model.term_structure
+    end, longest = model.tenor.points[-1], None
     for place, product in products:
         checkpoint()
         with within(*place):
             reach = product.reach(product.legs(today).carried_on())
         if reach.time > end.time:
             end, longest = reach, place
-    if longest is None:
-        return model, []
+    return (model, []) if longest is None else reaching(model, end, longest, check_tenor)
+
+
+def reaching(
+    model: LiborModel, end: Point, longest: Location, check_tenor: Callable[[Tenor], None]
+) -> tuple[LiborModel, list[Notice]]:
+    """Carry a dated model on to `end`, for the product at `longest`."""
+    old, today = model.tenor, model.term_structure
     with within(*longest):
         for name in ("discount_curve", today.curve):
             model.market.check_reach(name, end.time, f"It reads rates up to {end},")

@@ -4,6 +4,7 @@ Since par(z, z_discount) = quote, the implicit function theorem gives dz = (∂p
 ∂par/∂z_discount dz_discount).
 """
 
+from collections.abc import Callable
 from itertools import accumulate
 
 import numpy as np
@@ -13,6 +14,8 @@ from service_core.errors import InputError
 from service_core.market.curves.bootstrap import QuotedCurve, curve_from_quotes
 from service_core.market.curves.curve import Curve
 from service_core.market.curves.market import Market
+from service_core.market.curves.quotes import CurveQuote
+from service_core.market.dates.conventions import Term
 
 # The Jacobian is a full matrix, of 32 MB at this size.
 _MOST_PILLARS_BESIDE_QUOTES = 2000
@@ -46,16 +49,21 @@ def quote_jacobian(market: Market) -> Floats | None:
     return jacobian
 
 
-def with_buckets_moved(market: Market, size: float) -> Market:
-    """Move every quote by `size`, and every zero rate of a curve that has no quotes."""
+def with_buckets_moved(market: Market, size: float | Callable[[Floats], Floats]) -> Market:
+    """Move every quote, and every zero rate of a curve that has no quotes.
+
+    The `size` may be a function of the buckets' maturities, in years.
+    """
 
     def moved(curve: Curve, discounting: Curve | None) -> Curve:
+        maturities = _maturities(curve)
+        sizes = size(maturities) if callable(size) else np.full(len(maturities), size)
         if not isinstance(curve, QuotedCurve):
-            return curve.bumped(size)
+            return curve.with_zero_rates((curve.zero_rates + sizes).tolist())
         follows = curve.discounted_on == market.discount_curve
         return curve_from_quotes(
             curve.index,
-            [quote.moved(size) for quote in curve.quotes],
+            [*map(CurveQuote.moved, curve.quotes, sizes.tolist())],
             curve.quoted_on,
             discount_curve=discounting if follows else curve.discounted_on,
             interpolation=curve.interpolation,
@@ -67,3 +75,12 @@ def with_buckets_moved(market: Market, size: float) -> Market:
     first, *others = market.curves.values()
     discount = moved(first, None)
     return market.with_curves([discount, *(moved(curve, discount) for curve in others)])
+
+
+def _maturities(curve: Curve) -> Floats:
+    """A quote's own term counts, so that the 2Y swap lies at 2 whatever its lags."""
+    if not isinstance(curve, QuotedCurve):
+        return np.array(curve.times)
+    terms = (Term.parse(str(quote.maturity)) for quote in curve.quotes)
+    pairs = zip(terms, curve.instruments, strict=True)
+    return np.array([term.years if term else instrument.end for term, instrument in pairs])

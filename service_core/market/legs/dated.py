@@ -7,7 +7,10 @@ from itertools import takewhile
 
 import numpy as np
 
+import numpy as np
+
 from service_core.errors import InputError, within
+from service_core.market.curves.market import Market
 from service_core.market.dates.conventions import (
     DAY_COUNTS,
     Term,
@@ -68,6 +71,17 @@ class DatedLegs(Legs):
             (rules._replace(period=None), other),
             lambda: Accruals(rules, self._date, self._fixings, projections, other, field),
         )
+
+    def rate_seen_on(self, later: Market, period: Period) -> float:
+        """Give a compounded period's rate on a later day, with the fixings of both markets."""
+        assert period.start_date
+        assert period.end_date
+        fixings = {**self._fixings, **later.fixings_of(self.fixes_as)}
+        projections = partial(later.projections, self._curve)
+        accruals = Accruals(self._rules, later.today("A fixing"), fixings, projections)
+        (seen,) = accruals.floating([period.start_date, period.end_date])
+        start, end = projections(np.array([seen.rate_start, seen.rate_end])).tolist()
+        return seen.scale * start / end + seen.offset
 
     def _on(self, date: datetime.date) -> Point:
         return self._point(Day(date, date, date.day))

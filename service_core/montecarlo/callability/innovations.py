@@ -92,7 +92,7 @@ def _innovation(dynamics: Dynamics, steps: slice, underlying: Floats) -> Innovat
     grid, (start, *stops) = dynamics.grid, underlying
     loadings, variances = moves_over(dynamics, steps)
     # What has compounded by a step no longer moves.
-    starts = np.maximum(start, dynamics.edges[steps] + dynamics.durations[steps] / 2)
+    starts = np.maximum(start, dynamics.edges[steps] + np.diff(dynamics.edges)[steps] / 2)
     front, whole = (_loadings_between(grid, loadings, starts, stop) for stop in stops)
     shares = (whole**2 * variances).sum(axis=0)
     if not (shares.sum() > 0 and (front**2 * variances).sum() > 0):

@@ -40,7 +40,7 @@ class Waves(NamedTuple):
     ) -> "Waves":
         assert dynamics.clock is not None
         frequencies, decays = np.array(kinds, float).T
-        decays = decays / dynamics.clock.clock.mean_activities(dynamics.edges[steps.stop])
+        decays = decays / dynamics.clock.clock.mean_activities(dynamics.elapsed[steps.stop])
         points: Complexes = np.asarray(1j * frequencies, complex)
         terms = driver_terms(dynamics.drivers[steps], direction, 0 * direction)
         none: Complexes = np.zeros((len(direction), len(points)), complex)
@@ -78,7 +78,7 @@ class ClockedInnovation:
         cls, dynamics: Dynamics, steps: slice, directions: Floats, bent: int, compounds: bool
     ) -> "ClockedInnovation":
         """The first `bent` of the directions get waves."""
-        clock, (start, end) = dynamics.grid.clock, dynamics.edges[[steps.start, steps.stop]]
+        clock, (start, end) = dynamics.grid.clock, dynamics.elapsed[[steps.start, steps.stop]]
         assert clock is not None
         pairs = zip(directions[:bent], _WAVES, strict=False)
         waves = tuple(Waves.of(dynamics, steps, *pair) for pair in pairs)

@@ -43,13 +43,13 @@ class Horizon:
         fading = np.ones(live.shape)
         if accrual is not None:
             bounds = grid.times[low : high + 1].clip(*accrual)
-            middles = dynamics.edges[:steps, None] + durations / 2
+            middles = (dynamics.edges[:steps, None] + dynamics.edges[1 : steps + 1, None]) / 2
             inside = np.diff(bounds) > 0
             fading[:, inside] = ((bounds[1:] - middles) / np.diff(bounds))[:, inside].clip(0, 1)
         loadings, drifts = grid.loadings[spans, rows], today[:steps, rows] * durations
         variances = grid.variances[spans] * durations
         if grid.clock is not None:
-            edges = dynamics.edges[: steps + 1]
+            edges = dynamics.elapsed[: steps + 1]
             covariances = np.diff(grid.clock.covariances(edges, edges[-1])).clip(0)
             loadings = np.dstack([loadings, today[:steps, rows]])
             variances = np.column_stack([variances, covariances])

@@ -12,7 +12,6 @@ from service_core.arrays import Floats, Indices, over_steps
 from service_core.execution import SentBare, checkpoint
 from service_core.fourier.clocked_law import ClockedLaw
 from service_core.fourier.law import IndependentLaw, Law
-from service_core.model.clock import mean_times
 from service_core.model.drawn_clock import DrawnClock
 from service_core.model.drift import STRESS_MULTIPLE, Drift, build_drift
 from service_core.model.drivers.base import Driver
@@ -96,7 +95,7 @@ class Dynamics(SentBare):
                 drifts.append(_drift(grid, span, low, high, weights, nodes, like is not None))
                 first_rows.append(low)
             pieces[span] = len(drifts) - 1
-        clock = DrawnClock.of(grid.clock, edges) if grid.clock else None
+        clock = DrawnClock.of(grid.clock, grid.elapsed(edges)) if grid.clock else None
         return cls(
             grid, edges, layout, pieces[layout.spans], tuple(drifts), tuple(first_rows), clock
         )
@@ -110,9 +109,14 @@ class Dynamics(SentBare):
         return replace(self, edges=edges, layout=layout, pieces=np.repeat(self.pieces, 2))
 
     @cached_property
+    def elapsed(self) -> Floats:
+        """The drivers, or their clock, have run for so long at each edge."""
+        return self.grid.elapsed(self.edges)
+
+    @cached_property
     def durations(self) -> Floats:
         """Each step lasts so long on average, in the drivers' time."""
-        return np.diff(mean_times(self.grid.clock, self.edges))
+        return np.diff(self.grid.mean_times(self.edges))
 
     @cached_property
     def drivers(self) -> list[tuple[Driver, ...]]:

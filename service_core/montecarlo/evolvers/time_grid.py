@@ -4,7 +4,6 @@ import numpy as np
 
 from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE
-from service_core.model.clock import mean_times
 from service_core.model.grid import RateGrid
 
 FEWEST_STEPS_TO_AN_EXPIRY = 4
@@ -50,7 +49,7 @@ def step_edges(
         longest = np.minimum(longest, coming / FEWEST_STEPS_TO_AN_EXPIRY)
     lengths = np.diff(edges)
     # A step's bias grows with the drivers' time, so a clock that runs fast gets shorter steps.
-    paces = np.maximum(np.diff(mean_times(grid.clock, edges)) / lengths, 1)
+    paces = np.maximum(np.diff(grid.mean_times(edges)) / lengths, 1)
     counts = np.maximum(np.ceil(lengths / np.minimum(longest, max_step / paces) - 1e-9), 1).astype(
         np.intp
     )

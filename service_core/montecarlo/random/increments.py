@@ -57,6 +57,10 @@ class IncrementGenerator:
         return np.searchsorted(self.ticks, self.lead.edges)
 
     @cached_property
+    def _elapsed(self) -> Floats:
+        return self.lead.grid.elapsed(self.ticks)
+
+    @cached_property
     def _steps(self) -> Indices:
         return np.repeat(np.arange(len(self.lead.pieces)), np.diff(self.edge_ticks))
 
@@ -64,8 +68,8 @@ class IncrementGenerator:
     def _clock(self) -> ClockGenerator | None:
         if (drawn := self.lead.clock) is None:
             return None
-        steps = np.searchsorted(self.lead.edges, drawn.edges[1:]) - 1
-        return ClockGenerator.of(drawn, self.sampling.clock_tilts[steps], self.ticks)
+        steps = np.searchsorted(self.lead.elapsed, drawn.edges[1:]) - 1
+        return ClockGenerator.of(drawn, self.sampling.clock_tilts[steps], self._elapsed)
 
     @cached_property
     def _densities(self) -> tuple[Floats, Floats]:
@@ -86,7 +90,7 @@ class IncrementGenerator:
         """Where the tilt follows the rates, this also takes the lead through its steps."""
         sampling, paths = self.sampling, lead.paths
         draws = np.empty((len(self.ticks) - 1, self.lead.grid.factors, paths))
-        increments = Increments(draws, np.diff(self.ticks)[:, None])
+        increments = Increments(draws, np.diff(self._elapsed)[:, None])
         # Random sizes keep the paths independent, which the standard error assumes.
         sizes = random.multinomial(paths, sampling.shares)
         if self._clock is not None:

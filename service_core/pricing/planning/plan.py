@@ -54,7 +54,11 @@ class Plan:
 
 @np.errstate(all="ignore")
 def make_plan(task: Task) -> Plan:
-    design = Design(task)
+    return plan_of(Design(task))
+
+
+def plan_of(design: Design) -> Plan:
+    task = design.task
     europeans, dynamics, flipped = design.europeans, design.dynamics, design.flips()
     controlled = _controlled(design, flipped)
     sampling = design.with_windowed_tilts(design.sampling(controlled.aims, task.outputs.tilted))

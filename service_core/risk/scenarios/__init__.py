@@ -1,0 +1,1 @@
+"""This package revalues trades under scenarios, of which theta is one."""

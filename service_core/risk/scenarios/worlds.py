@@ -1,0 +1,151 @@
+"""A world is one state of the market, the model and the calendar, in which the trades have a value.
+
+A scenario is a chain of them, and each link is a part of its change:
+
+    today ─time─► its days have passed ─rates─► on its curves ─model─► with its volatilities
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from service_core.checks import TIME_TOLERANCE
+from service_core.errors import InputError
+from service_core.market.curves.market import Market
+from service_core.market.term_structure import TermStructure
+from service_core.model.grid import Hold, RateGrid
+from service_core.model.libor import Factor, LiborModel
+from service_core.model.measure import Measure
+from service_core.model.moments import check_moments
+from service_core.pricing.on_curves import LinearBook
+from service_core.products.instruments.product import Product
+from service_core.products.trade import Option, Trade
+from service_core.risk.scenarios.fixings import FixingsOnTheWay
+from service_core.risk.scenarios.later_day import LaterTermStructure, seen_from, started_earlier
+from service_core.risk.scenarios.scenario import Scenario
+
+
+class World(NamedTuple):
+    """It is today's, but for these.
+
+    So many years have `passed`, which for the drivers `last` so long. Unless it `is_later`, values
+    are still in today's money. It has the curves of the scenario `curves`, a `model` of its own,
+    and every λ times `scale`.
+    """
+
+    passed: float = 0.0
+    lasts: float = 0.0
+    is_later: bool = False
+    curves: Scenario | None = None
+    model: LiborModel | None = None
+    scale: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """This is a `world`, worked out. A request for swaps alone has no `model`."""
+
+    world: World
+    today: TermStructure
+    model: LiborModel | None
+    hold: Hold
+
+    @cached_property
+    def market(self) -> Market:
+        """These are its curves, on their own day."""
+        scenario = self.world.curves
+        return scenario.moved(scenario.market or self.today.market) if scenario else self.today.market
+
+    @cached_property
+    def curves(self) -> TermStructure:
+        return self._dated(self._spliced)
+
+    def grid(self, measure: Measure) -> RateGrid:
+        world, model = self.world, self.world.model or self.model
+        assert model is not None
+        if world.scale != 1:
+            factors = [Factor(f.driver, f.volatility.scaled(world.scale)) for f in model.factors]
+            model = replace(model, factors=factors)
+        grid = replace(RateGrid.of(model, measure), hold=self.hold)
+        if world.curves:
+            grid = grid.on(self.market if world.model else self._spliced.market)
+            _check(grid, model)
+        grid = started_earlier(grid, self.today.market, model.shift == "1/accrual")
+        if world.passed:
+            grid = grid.with_lead_in(world.passed, world.lasts)
+        return replace(grid, today=self._dated(grid.today))
+
+    def trades(self, products: Sequence[Product], trades: Sequence[Trade]) -> Sequence[Trade]:
+        """Give the trades as they stand there. If none has changed, that is the same list."""
+        changed = trades
+        if fixings := self.fixings:
+            pairs = zip(products, trades, strict=True)
+            changed = [fixings.given_to(trade, own.legs(self.today)) for own, trade in pairs]
+        if self.world.is_later:
+            changed = [_after(trade, self.world.passed) for trade in changed]
+        return trades if changed == trades else changed
+
+    @cached_property
+    def fixings(self) -> FixingsOnTheWay | None:
+        scenario = self.world.curves
+        if scenario and scenario.market and self.today.market.valuation_date:
+            return FixingsOnTheWay(self.today, self.market, self._spliced)
+        return None
+
+    def cash_for(self, option: Option) -> float | None:
+        """Give what an option pays over its swap's value, if it is settled in cash on the way."""
+        swap, paid = option.swap, max(option.swap.start.time, option.swap.exercise)
+        if not self.world.is_later or swap.exercise > self.world.passed + TIME_TOLERANCE:
+            return None
+        book, at = LinearBook([option]), np.array([paid])
+        cash = book.figures(self._spliced)[0, 0] / self._spliced.discounts_at(at)[0]
+        return float(cash * self.curves.discounts_at(at)[0] / book.figures(self.curves)[0, 0])
+
+    @cached_property
+    def _spliced(self) -> TermStructure:
+        if self.world.curves is None:
+            return self.today
+        return self.today.on(seen_from(self.today.market, self.market))
+
+    def _dated(self, today: TermStructure) -> TermStructure:
+        return LaterTermStructure.of(today, self.world.passed) if self.world.is_later else today
+
+
+def spread_growth(trade: Trade, passed: float) -> float:
+    """A bond's later flows have earned its spread."""
+    return math.exp(trade.flows.spread * passed) if trade.flows else 1.0
+
+
+def first_payment(trade: Trade) -> float:
+    """No flow of it can be paid before this time."""
+    swaps = [option.swap for option in trade.options]
+    times = [own[0].payment for swap in swaps for own in (swap.floating, swap.fixed)]
+    times += [period.payment for period in trade.periods[:1]]
+    times += [right.effect.time for right in trade.rights[:1]]
+    return min(times + [swap.exercise for swap in swaps if not swap.pays_on_rate])
+
+
+def _after(trade: Trade, passed: float) -> Trade:
+    leg = trade.flows
+    return replace(trade, flows=replace(leg, passed=passed)) if leg and leg.spread else trade
+
+
+def _check(grid: RateGrid, model: LiborModel) -> None:
+    """The model was checked on its own curves, but these have moved."""
+    if (below := grid.growth[1:] <= grid.floors[1:]).any():
+        tenor, forwards = model.tenor, (grid.growth[1:] - 1) / grid.accruals[1:]
+        row = int(np.where(below, forwards, np.inf).argmin())
+        start, end = (tenor.label(tenor.first_live + row + n) for n in (0, 1))
+        raise InputError(
+            f"The forward from {start} to {end} falls to {forwards[row]:.6g}, and forward + shift "
+            f"must be positive. Move the rates less, or set shift above {-forwards[row]:.6g}.",
+            ("rates",),
+            "forward_not_positive",
+        )
+    if grid.hold != "model":
+        live = np.arange(grid.rows) > grid.running[:, None]
+        check_moments(grid.edges, grid.drivers, grid.loadings * live[:, :, None], grid.measure)
