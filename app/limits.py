@@ -75,7 +75,7 @@ class Limits:
             s.max_results,
             "LEVY_LIBOR_MAX_RESULTS",
             "results",
-            "ask for the Greeks of fewer products at a time",
+            "ask for the Greeks or scenarios of fewer products at a time",
             400,
         )
         self.quotes = Limit(s.max_quotes, "LEVY_LIBOR_MAX_QUOTES", "quotes", "fit to fewer", 20_000)
@@ -100,6 +100,9 @@ class Limits:
     def check_length(self, length: int, loc: Location) -> None:
         """Any list or object of the JSON, before its entries cost anything to validate."""
         match loc:
+            case ("scenarios", _, "market" | "model", *_):
+                with within(*loc[:2]):
+                    self.check_length(length, loc[2:])
             case ("products",):
                 self.products.check(length, *loc)
             case ("quotes",):

@@ -34,6 +34,7 @@ from service_core.products.instruments.product import Product, count_periods
 from service_core.products.instruments.structured import Structured
 from service_core.products.tenor_choice import tenor_for
 from service_core.risk.greeks import GreekName as GreekName
+from service_core.risk.scenarios.scenario import Scenario
 from service_core.warming import warm_up
 
 __version__ = "0.2.0"
@@ -68,6 +69,7 @@ __all__ = [
     "Product",
     "Quote",
     "Report",
+    "Scenario",
     "Schedule",
     "Simulation",
     "Structured",

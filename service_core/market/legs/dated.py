@@ -7,8 +7,6 @@ from itertools import takewhile
 
 import numpy as np
 
-import numpy as np
-
 from service_core.errors import InputError, within
 from service_core.market.curves.market import Market
 from service_core.market.dates.conventions import (
@@ -81,7 +79,7 @@ class DatedLegs(Legs):
         accruals = Accruals(self._rules, later.today("A fixing"), fixings, projections)
         (seen,) = accruals.floating([period.start_date, period.end_date])
         start, end = projections(np.array([seen.rate_start, seen.rate_end])).tolist()
-        return seen.scale * start / end + seen.offset
+        return float(seen.scale * start / end + seen.offset)
 
     def _on(self, date: datetime.date) -> Point:
         return self._point(Day(date, date, date.day))

@@ -95,6 +95,25 @@ class Greeks:
     delta: Delta | None = None
     vega: Vega | None = None
     gamma: Estimate | None = None
+    theta: Estimate | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Explanation:
+    """These parts of a change add up to it."""
+
+    time: Estimate
+    rates: Estimate
+    model: Estimate
+
+
+@dataclass(frozen=True, slots=True)
+class ScenarioResult:
+    """This is the value gained in one scenario."""
+
+    id: str | int | None
+    change: Estimate
+    explain: Explanation | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -164,6 +183,7 @@ class Result:
     lower_bound: Estimate | None = None
     accrued: float | None = None
     cash_flows: list[CashFlow] | None = None
+    scenarios: list[ScenarioResult] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -174,6 +194,7 @@ class Total:
     approximation_errors: dict[str, Estimate]
     time_step_bias: Estimate | None
     greeks: Greeks | None = None
+    scenarios: list[ScenarioResult] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A later day's market and model are put on today's calendar here, where the trades are resolved.
 
-    today ---- nothing moves ---- the later day ---- its curves and its model ---->
+today ---- nothing moves ---- the later day ---- its curves and its model ---->
 """
 
 from dataclasses import dataclass, fields, replace

@@ -1,8 +1,9 @@
 """A scenario says what moves: the rates, the volatilities, the day, or the market and model."""
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +20,7 @@ RateMove = float | Mapping[When, float]
 _LARGEST_MOVE, _LARGEST_SCALE = 0.2, 10.0
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
     """`rates` moves what delta's buckets move: all alike, or by maturity, linear between and flat
     beyond. `volatility_scale` multiplies every λ. Then `days` pass, and the forwards come true.
@@ -29,7 +30,7 @@ class Scenario:
     """
 
     id: str | int | None = None
-    rates: RateMove = field(default=0.0, hash=False)
+    rates: RateMove = 0.0
     volatility_scale: float = 1.0
     days: int | None = None
     market: Market | None = None
@@ -81,11 +82,21 @@ class Scenario:
         if isinstance(rates, Mapping) and not rates:
             message = 'rates is empty; give a move, or such as {"2Y": "-10bp", "10Y": "20bp"}.'
             raise InputError(message, ("rates",))
-        places = [((str(k),), v) for k, v in rates.items()] if isinstance(rates, Mapping) else None
-        for loc, size in places or [((), rates)]:
-            assert not isinstance(size, Mapping)
+        sizes = rates.items() if isinstance(rates, Mapping) else [("", rates)]
+        for maturity, size in sizes:
             if not abs(size) < _LARGEST_MOVE:
-                raise per_cent_error("A move of", size, "rates", *loc)
+                raise per_cent_error("A move of", size, "rates", *filter(None, [str(maturity)]))
+
+
+@contextmanager
+def naming(index: int, label: str | int | None) -> Iterator[None]:
+    """Place any `InputError` inside under a scenario, and name that in its message."""
+    try:
+        yield
+    except InputError as error:
+        name = f"number {index}" if label is None else repr(label)
+        message = f"In scenario {name}: {error.message}"
+        raise InputError(message, ("scenarios", index, *error.loc), error.code) from None
 
 
 def _years(maturity: When, market: Market) -> float:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service_core.checks import TIME_TOLERANCE
 from service_core.errors import InputError
 from service_core.market.curves.market import Market
 from service_core.market.term_structure import TermStructure
@@ -21,8 +20,8 @@ from service_core.model.grid import Hold, RateGrid
 from service_core.model.libor import Factor, LiborModel
 from service_core.model.measure import Measure
 from service_core.model.moments import check_moments
-from service_core.pricing.on_curves import LinearBook
 from service_core.products.instruments.product import Product
+from service_core.products.payoffs.observables import ObservableWriter
 from service_core.products.trade import Option, Trade
 from service_core.risk.scenarios.fixings import FixingsOnTheWay
 from service_core.risk.scenarios.later_day import LaterTermStructure, seen_from, started_earlier
@@ -33,16 +32,20 @@ class World(NamedTuple):
     """It is today's, but for these.
 
     So many years have `passed`, which for the drivers `last` so long. Unless it `is_later`, values
-    are still in today's money. It has the curves of the scenario `curves`, a `model` of its own,
-    and every λ times `scale`.
+    are still in today's money. It takes its `curves` from a scenario, its model from one that
+    has `restated` it, and every λ times `scale`.
     """
 
     passed: float = 0.0
     lasts: float = 0.0
     is_later: bool = False
     curves: Scenario | None = None
-    model: LiborModel | None = None
+    restated: Scenario | None = None
     scale: float = 1.0
+
+    @property
+    def model(self) -> LiborModel | None:
+        return self.restated.model if self.restated else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,9 @@ class Setting:
     def market(self) -> Market:
         """These are its curves, on their own day."""
         scenario = self.world.curves
-        return scenario.moved(scenario.market or self.today.market) if scenario else self.today.market
+        return (
+            scenario.moved(scenario.market or self.today.market) if scenario else self.today.market
+        )
 
     @cached_property
     def curves(self) -> TermStructure:
@@ -96,14 +101,15 @@ class Setting:
             return FixingsOnTheWay(self.today, self.market, self._spliced)
         return None
 
-    def cash_for(self, option: Option) -> float | None:
-        """Give what an option pays over its swap's value, if it is settled in cash on the way."""
-        swap, paid = option.swap, max(option.swap.start.time, option.swap.exercise)
-        if not self.world.is_later or swap.exercise > self.world.passed + TIME_TOLERANCE:
-            return None
-        book, at = LinearBook([option]), np.array([paid])
-        cash = book.figures(self._spliced)[0, 0] / self._spliced.discounts_at(at)[0]
-        return float(cash * self.curves.discounts_at(at)[0] / book.figures(self.curves)[0, 0])
+    def settled_in_cash(self, option: Option) -> tuple[float, float]:
+        """Value an option's swap, and then the cash that is paid for it on the way."""
+        swap, strike, sign = option
+        writer, paid = ObservableWriter((), 0.0), max(swap.start.time, swap.exercise)
+        places = [*writer.legs(swap, 0.0), writer.payment(0.0, paid)]
+        observables = writer.finish()
+        then, now = (observables.today(own)[places, 0] for own in (self._spliced, self.curves))
+        cash, value = (sign * (floating - strike * annuity) for floating, annuity, _ in (then, now))
+        return value, cash * now[2] / then[2]
 
     @cached_property
     def _spliced(self) -> TermStructure:
@@ -122,11 +128,11 @@ def spread_growth(trade: Trade, passed: float) -> float:
 
 def first_payment(trade: Trade) -> float:
     """No flow of it can be paid before this time."""
-    swaps = [option.swap for option in trade.options]
+    swaps = [option.swap for option in (*trade.options, *filter(None, [trade.entered]))]
     times = [own[0].payment for swap in swaps for own in (swap.floating, swap.fixed)]
     times += [period.payment for period in trade.periods[:1]]
     times += [right.effect.time for right in trade.rights[:1]]
-    return min(times + [swap.exercise for swap in swaps if not swap.pays_on_rate])
+    return min(times + [swap.exercise for swap in swaps if swap.fee or trade.settles_in_cash])
 
 
 def _after(trade: Trade, passed: float) -> Trade:
