@@ -58,6 +58,34 @@ class HullWhite:
             option.setPricingEngine(ql.JamshidianSwaptionEngine(model, curve))
         return option.NPV()
 
+    def decay(self, strike, side, days, bermudan=True):
+        """What so many days change, on a curve whose forwards come true. A year has 365 days."""
+        years, calendar = ql.Actual365Fixed(), ql.NullCalendar()
+        dates = [TODAY + 365 * year for year in range(1, self.end + 1)]
+
+        def value(today):
+            ql.Settings.instance().evaluationDate = today
+            curve = ql.YieldTermStructureHandle(ql.FlatForward(today, self.rate, years))
+            index = ql.IborIndex(
+                "yearly", ql.Period(365, ql.Days), 0, ql.USDCurrency(), calendar, ql.Unadjusted,
+                False, years, curve,
+            )  # fmt: skip
+            legs, model = ql.Schedule(dates), ql.HullWhite(curve, self.reversion, self.sigma)
+            kind = getattr(ql.Swap, side.title())
+            swap = ql.VanillaSwap(kind, 1.0, legs, strike, years, legs, index, 0.0, years)
+            if not bermudan:
+                option = ql.Swaption(swap, ql.EuropeanExercise(dates[0]))
+                option.setPricingEngine(ql.JamshidianSwaptionEngine(model, curve))
+                return option.NPV()
+            option = ql.Swaption(swap, ql.BermudanExercise(dates[:-1]))
+            option.setPricingEngine(ql.FdHullWhiteSwaptionEngine(model, 400, 801, 0, 1e-7))
+            return option.NPV()
+
+        # The grid's own error would swamp one day's change, so that is read off a parabola.
+        spans = [0, days] if days > 20 or not bermudan else [-20, 0, 20]
+        curve = np.polyfit(spans, [value(TODAY + span) for span in spans], len(spans) - 1)
+        return np.polyval(curve, days) - np.polyval(curve, 0)
+
     def bond(self, coupon, rights, kind, spread=0.0):
         """On a tree. `rights` maps months from today to clean prices, and `kind` is Call or Put."""
         ql.Settings.instance().evaluationDate = TODAY

@@ -10,7 +10,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from service_core.arrays import Floats
-from service_core.checks import check_between, check_finite, check_length, check_times
+from service_core.checks import (
+    TIME_TOLERANCE,
+    check_between,
+    check_finite,
+    check_length,
+    check_times,
+)
 from service_core.errors import InputError, Location
 from service_core.market.tenor import Tenor
 
@@ -32,6 +38,10 @@ class Volatility(ABC):
     @abstractmethod
     def table(self, tenor: Tenor, times: Floats) -> Floats:
         """Return λ as [time, rate]. The entries of rates that have fixed mean nothing."""
+
+    def cut_at(self, time: float, tenor: Tenor) -> "Volatility":
+        """Return one that is, from `time` on, what a model of that later day would have."""
+        return self
 
     @abstractmethod
     def field(self, time: float, rate: int) -> Location:
@@ -159,7 +169,18 @@ class AbcdVolatility(Volatility):
     def table(self, tenor: Tenor, times: Floats) -> Floats:
         fixings = np.maximum(tenor.fixing_times, 0.0)
         period = np.minimum(np.searchsorted(fixings, times, side="right"), tenor.rates - 1)
-        starts, ends = np.r_[0.0, fixings][period], fixings[period]
+        return self._held(tenor, np.r_[0.0, fixings][period], fixings[period])
+
+    def cut_at(self, time: float, tenor: Tenor) -> Volatility:
+        edges = np.r_[0.0, tenor.fixing_times[tenor.first_live :]]
+        if not 0 < time < edges[-1] or np.abs(edges - time).min() <= 2 * TIME_TOLERANCE:
+            return self
+        edges = np.union1d(edges, time)
+        values = self._held(tenor, edges[:-1], edges[1:])
+        return PiecewiseVolatility(edges[1:-1].tolist(), values.tolist())
+
+    def _held(self, tenor: Tenor, starts: Floats, ends: Floats) -> Floats:
+        fixings = np.maximum(tenor.fixing_times, 0.0)
         inside = starts[:, None] + (ends - starts)[:, None] * (_NODES + 1) / 2
         left = np.maximum(fixings[None, :, None] - inside[:, None, :], 0)
         curve = (self.a + self.b * left) * np.exp(-self.c * left) + self.d

@@ -188,7 +188,7 @@ class ScenarioAnalysis:
                 world.model,
                 is_move,
                 not is_move and world.model is None,
-                *((_MOVES_STREAM, moved_paths(paths)) if is_move else (0, paths)),
+                *((_MOVES_STREAM, moved_paths(held.task, paths)) if is_move else (0, paths)),
             )
             for (world, is_move), setting, trades in worlds
         )

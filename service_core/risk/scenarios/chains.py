@@ -18,6 +18,7 @@ from service_core.market.dates.rolling import nearest_date
 from service_core.market.tenor import Point, Tenor
 from service_core.model.libor import LiborModel
 from service_core.pricing.extension import reaching
+from service_core.pricing.planning.task import Task
 from service_core.risk.scenarios.later_day import years_until
 from service_core.risk.scenarios.portfolio import Portfolio
 from service_core.risk.scenarios.scenario import Scenario
@@ -48,8 +49,10 @@ class Term(NamedTuple):
     of_outputs: Floats | None = None
 
 
-def moved_paths(paths: int) -> int:
-    return max(paths // _MOVE_SHARE, min(paths, _FEWEST_OF_A_MOVE))
+def moved_paths(task: Task, paths: int) -> int:
+    """With a rule to fit, fewer paths would save little."""
+    fewer = max(paths // _MOVE_SHARE, min(paths, _FEWEST_OF_A_MOVE))
+    return paths if task.outputs.payoffs or not task.variance_reduction else fewer
 
 
 class Chains:

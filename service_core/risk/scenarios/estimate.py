@@ -31,7 +31,7 @@ def stage(
     cost, most = Cost(each * len(valuations) + times.greek * results), 0.0
     if held.pricer:
         simulation, estimates = held.pricer.simulation, dict[int, CostEstimate]()
-        share = moved_paths(planned_paths(simulation)) / planned_paths(simulation)
+        share = moved_paths(held.task, planned_paths(simulation)) / planned_paths(simulation)
         for world, is_move in valuations:
             task = replace(held.task, model=world.model) if world.model else held.task
             if (own := estimates.get(id(task.model))) is None:

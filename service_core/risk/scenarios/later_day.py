@@ -87,10 +87,11 @@ def seen_from(today: Market, later: Market) -> Market:
     return today.with_curves(curves)
 
 
-def started_earlier(grid: RateGrid, today: Market, grows_with_period: bool) -> RateGrid:
+def started_earlier(grid: RateGrid, today: Market) -> RateGrid:
     """Put a later day's grid on today's calendar, with a longer first row and first span.
 
-    Under a shift of 1/accrual that row's volatility `grows_with_period`.
+    A bond in that row moves by the row's weight times its share of the row. So the weight grows
+    with the length, and once it is 1 the volatility does.
     """
     own, gap = grid.today.tenor, years_until(grid.today.market, today)
     if gap == 0:
@@ -101,13 +102,14 @@ def started_earlier(grid: RateGrid, today: Market, grows_with_period: bool) -> R
         accruals=own.accruals[live],
         fixing_times=[time + gap for time in own.fixing_times[live]],
     )
-    longer = np.r_[1 + gap / grid.times[1], np.ones(grid.rows - 1)]
-    return replace(
+    longer = replace(
         grid,
         today=TermStructure.read(seen_from(today, grid.today.market), tenor, grid.today.curve),
         times=np.r_[0, grid.times[1:] + gap],
-        accruals=grid.accruals * longer,
-        floors=grid.floors if grows_with_period else 1 - (1 - grid.floors) * longer,
+        accruals=np.r_[grid.accruals[0] + gap, grid.accruals[1:]],
         edges=np.r_[0, grid.edges[1:] + gap],
-        loadings=grid.loadings * longer[:, None] if grows_with_period else grid.loadings,
     )
+    weight, loadings = grid.weights[0] * longer.times[1] / grid.times[1], grid.loadings.copy()
+    loadings[:, 0] *= max(weight, 1)
+    floors = np.r_[longer.growth[0] * max(1 - weight, 0), grid.floors[1:]]
+    return replace(longer, floors=floors, loadings=loadings)

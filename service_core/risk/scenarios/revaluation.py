@@ -27,6 +27,7 @@ from service_core.pricing.planning.design import Design
 from service_core.pricing.planning.plan import Plan, plan_of
 from service_core.pricing.planning.task import Task
 from service_core.pricing.running.rule_fitting import HedgedPayoff
+from service_core.risk.scenarios.worlds import Setting, World
 from service_core.risk.task import GROUPS
 
 # A world that takes more blocks than this is shared among the workers.
@@ -105,7 +106,8 @@ class Revaluer(SentBare):
     def _anchor(self, passed: float) -> "_Anchor":
         """Scenarios mostly share their days, so the last one is kept."""
         if (anchor := self._anchors.get(passed)) is None:
-            grid = self.task.grid.with_lead_in(passed, 0.0) if passed else self.task.grid
+            model = self.task.model
+            grid = Setting(World(passed), model.term_structure, model).grid(self.task.measure)
             self._anchors.clear()
             anchor = self._anchors[passed] = _Anchor(TaskOnGrid.like(self.task, grid))
         return anchor
@@ -174,4 +176,5 @@ class _MovedDesign(Design):
     ) -> IncrementGenerator:
         """Only the fit of the rules names its `dates`."""
         fitting = self._plan.fitting
-        return (fitting if fitting and dates else self._plan.prices).evolvers.generator
+        anchors = (fitting if fitting and dates else self._plan.prices).evolvers.generator
+        return replace(anchors, lead=self.dynamics)

@@ -24,7 +24,12 @@ from service_core.products.instruments.product import Product
 from service_core.products.payoffs.observables import ObservableWriter
 from service_core.products.trade import Option, Trade
 from service_core.risk.scenarios.fixings import FixingsOnTheWay
-from service_core.risk.scenarios.later_day import LaterTermStructure, seen_from, started_earlier
+from service_core.risk.scenarios.later_day import (
+    LaterTermStructure,
+    seen_from,
+    started_earlier,
+    years_until,
+)
 from service_core.risk.scenarios.scenario import Scenario
 
 
@@ -55,7 +60,7 @@ class Setting:
     world: World
     today: TermStructure
     model: LiborModel | None
-    hold: Hold
+    hold: Hold = "model"
 
     @cached_property
     def market(self) -> Market:
@@ -72,14 +77,17 @@ class Setting:
     def grid(self, measure: Measure) -> RateGrid:
         world, model = self.world, self.world.model or self.model
         assert model is not None
-        if world.scale != 1:
-            factors = [Factor(f.driver, f.volatility.scaled(world.scale)) for f in model.factors]
-            model = replace(model, factors=factors)
+        left = world.passed - years_until(model.market, self.today.market)
+        factors = tuple(
+            Factor(f.driver, f.volatility.cut_at(left, model.tenor).scaled(world.scale))
+            for f in model.factors
+        )
+        model = model if factors == model.factors else replace(model, factors=factors)
         grid = replace(RateGrid.of(model, measure), hold=self.hold)
         if world.curves:
             grid = grid.on(self.market if world.model else self._spliced.market)
             _check(grid, model)
-        grid = started_earlier(grid, self.today.market, model.shift == "1/accrual")
+        grid = started_earlier(grid, self.today.market)
         if world.passed:
             grid = grid.with_lead_in(world.passed, world.lasts)
         return replace(grid, today=self._dated(grid.today))
