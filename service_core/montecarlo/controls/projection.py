@@ -9,10 +9,12 @@ On a clock the drift is random, so X and Z also hold the surprises in Δτ. Z th
 either measure, for the numeraire's own drift.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -46,10 +48,20 @@ class Projection(ABC):
     damping: Floats | None = None
 
     def __init__(self, horizon: Horizon, direction: Floats) -> None:
-        self.horizon, self.direction, self._grid = horizon, direction, horizon.dynamics.grid
+        self.direction = direction
+        self._regress(horizon)
+
+    def on(self, horizon: Horizon) -> Self:
+        """Keep the variable and its law, whose inversion is the dear part, on other rates."""
+        moved = copy.copy(self)
+        moved._regress(horizon)
+        return moved
+
+    def _regress(self, horizon: Horizon) -> None:
+        self.horizon, self._grid = horizon, horizon.dynamics.grid
         self._floors = self._grid.floors[horizon.rows]
         self._today = self._grid.growth[horizon.rows, None]
-        self.intercepts, self.slopes = horizon.regressed(direction, horizon.fading)
+        self.intercepts, self.slopes = horizon.regressed(self.direction, horizon.fading)
 
     @cached_property
     def law(self) -> Law:
@@ -98,9 +110,12 @@ class Projection(ABC):
 class SpotProjection(Projection):
     def __init__(self, horizon: Horizon, direction: Floats) -> None:
         super().__init__(horizon, direction)
-        self._fixed = int(horizon.dynamics.layout.anchors[horizon.steps - 1]) - horizon.low
-        self._at_fixings = horizon.regressed(direction, horizon.live)
         self.damping = self._damping()
+
+    def _regress(self, horizon: Horizon) -> None:
+        super()._regress(horizon)
+        self._fixed = int(horizon.dynamics.layout.anchors[horizon.steps - 1]) - horizon.low
+        self._at_fixings = horizon.regressed(self.direction, horizon.live)
 
     def bonds(self, points: Floats, responsive: bool) -> Floats:
         states = self.intercepts[:, None] + self.slopes[:, None] * points

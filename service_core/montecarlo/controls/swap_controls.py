@@ -6,7 +6,8 @@ swaps ──► projections (shared where alike) ──► tables of legs ──
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy import sparse
 from service_core.arrays import Floats, Indices
 from service_core.execution import checkpoint
 from service_core.fourier.series import stop_loss
-from service_core.montecarlo.controls.horizon import Accrual
+from service_core.montecarlo.controls.horizon import Accrual, Horizon
 from service_core.montecarlo.controls.projection import Projection, Projections
 from service_core.montecarlo.controls.tables import Window
 from service_core.montecarlo.evolvers.dynamics import Dynamics
@@ -78,6 +79,24 @@ def grouped(dynamics: Dynamics, swaps: SwapLegs) -> list[SwapGroup]:
         for projection, served in projections.along(step, sensitivities, accrual, last):
             groups.append(SwapGroup(projection, members[served], legs[served]))
     return groups
+
+
+def regrouped(groups: Sequence[SwapGroup], dynamics: Dynamics, swaps: SwapLegs) -> list[SwapGroup]:
+    """Give the same groups and variables on the same steps, with other rates or volatilities."""
+    today, moved = dynamics.by_piece("today")[dynamics.pieces], []
+    legs = swaps.legs.toarray().reshape(len(swaps.steps), 2, -1)
+
+    @cache
+    def horizon_like(own: Horizon) -> Horizon:
+        checkpoint()
+        horizon = Horizon.of(dynamics, today, own.steps, own.rows.start, own.rows.stop, None)
+        return replace(horizon, fading=own.fading)
+
+    for projection, members, _ in groups:
+        moved.append(
+            SwapGroup(projection.on(horizon_like(projection.horizon)), members, legs[members])
+        )
+    return moved
 
 
 def most_control_dates(steps: int, rows: int, factors: int) -> int:

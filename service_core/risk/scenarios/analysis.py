@@ -187,6 +187,7 @@ class ScenarioAnalysis:
                 None if trades is held.trades else held.outputs_of(trades),
                 world.model,
                 is_move,
+                bool(world.curves) or world.scale != 1,
                 not is_move and world.model is None,
                 *((_MOVES_STREAM, moved_paths(held.task, paths)) if is_move else (0, paths)),
             )

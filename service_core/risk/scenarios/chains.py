@@ -13,6 +13,7 @@ import numpy as np
 from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE
 from service_core.errors import InputError, Notice
+from service_core.market.curves.market import Market
 from service_core.market.dates.conventions import DAYS_A_YEAR
 from service_core.market.dates.rolling import nearest_date
 from service_core.market.tenor import Point, Tenor
@@ -68,8 +69,11 @@ class Chains:
             scenario = replace(scenario, market=scenario.model.market)
         passed = (scenario.days or 0) / DAYS_A_YEAR
         passed = years_until(scenario.market, today) if scenario.market else passed
+        market = scenario.market or today
         later = World(passed, is_later=passed > 0)
-        moved = later._replace(curves=scenario if scenario.rates or scenario.market else None)
+        moved = later
+        if scenario.rates or scenario.market:
+            moved = later._replace(curves=Scenario(market=_bare(scenario.moved(market))))
         scaled = moved._replace(scale=scenario.volatility_scale if held.pricer else 1.0)
         terms = [*self._time(passed)]
         if scenario.model is None or held.pricer is None:
@@ -126,6 +130,11 @@ class Chains:
             )
         end = Point.at(needed, nearest_date(tenor.dated.valuation_date, needed))
         return reaching(model, end, ("model", "tenor"), self._check_tenor)
+
+
+def _bare(market: Market) -> Market:
+    """Keep only its zero rates, since there may be hundreds of such markets."""
+    return market.with_curves([c.with_zero_rates(c.zero_rates) for c in market.curves.values()])
 
 
 def _move(before: World, after: World, signs: Floats) -> list[Term]:

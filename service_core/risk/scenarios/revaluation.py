@@ -18,6 +18,7 @@ from service_core.model.grid import RateGrid
 from service_core.model.libor import LiborModel
 from service_core.montecarlo.blocks import Job, PathSchedule, Tally, simulate
 from service_core.montecarlo.callability.exercise_rule import ExerciseRule
+from service_core.montecarlo.controls.swap_controls import regrouped
 from service_core.montecarlo.cost import BLOCK_WORK
 from service_core.montecarlo.evolvers.dynamics import Dynamics
 from service_core.montecarlo.importance.mixture import Aim, TiltMixture
@@ -60,6 +61,7 @@ class Order(NamedTuple):
     outputs: OutputIndex | None
     model: LiborModel | None
     is_anchored: bool
+    is_moved: bool
     keeps_rules: bool
     stream: int
     paths: int
@@ -83,7 +85,7 @@ class Revaluer(SentBare):
             model=order.model or self.task.model,
         )
         if order.is_anchored:
-            plan = self._anchor(order.grid.lead_in[0]).plan_for(task)
+            plan = self._anchor(order.grid.lead_in[0]).plan_for(task, order.is_moved)
         else:
             plan = plan_of(Design(task))
         prices = self._with_rules(plan, order).prices
@@ -145,8 +147,8 @@ class _Anchor:
         self.design = Design(task)
         self.plan = plan_of(self.design)
 
-    def plan_for(self, task: Task) -> Plan:
-        return plan_of(_MovedDesign(self, task))
+    def plan_for(self, task: Task, is_moved: bool) -> Plan:
+        return plan_of(_MovedDesign(self, task)) if is_moved else self.plan
 
 
 class _MovedDesign(Design):
@@ -161,6 +163,7 @@ class _MovedDesign(Design):
         else:
             super().__init__(task)
         self.tails, self._anchor = own.tails, own
+        self.groups = regrouped(own.groups, self.dynamics, self.swaps) if own.groups else []
 
     def flips(self, for_greeks: bool = False) -> Flags:
         return self._anchor.flips(for_greeks)

@@ -37,8 +37,8 @@ class World(NamedTuple):
     """It is today's, but for these.
 
     So many years have `passed`, which for the drivers `last` so long. Unless it `is_later`, values
-    are still in today's money. It takes its `curves` from a scenario, its model from one that
-    has `restated` it, and every λ times `scale`.
+    are still in today's money. It takes its `curves` from a scenario's market, its model from
+    one that has `restated` it, and every λ times `scale`.
     """
 
     passed: float = 0.0
@@ -62,13 +62,11 @@ class Setting:
     model: LiborModel | None
     hold: Hold = "model"
 
-    @cached_property
+    @property
     def market(self) -> Market:
         """These are its curves, on their own day."""
         scenario = self.world.curves
-        return (
-            scenario.moved(scenario.market or self.today.market) if scenario else self.today.market
-        )
+        return scenario.market if scenario and scenario.market else self.today.market
 
     @cached_property
     def curves(self) -> TermStructure:
@@ -104,10 +102,10 @@ class Setting:
 
     @cached_property
     def fixings(self) -> FixingsOnTheWay | None:
-        scenario = self.world.curves
-        if scenario and scenario.market and self.today.market.valuation_date:
-            return FixingsOnTheWay(self.today, self.market, self._spliced)
-        return None
+        later, today = self.market, self.today.market
+        if (later.valuation_date, later.fixings) == (today.valuation_date, today.fixings):
+            return None
+        return FixingsOnTheWay(self.today, later, self._spliced)
 
     def settled_in_cash(self, option: Option) -> tuple[float, float]:
         """Value an option's swap, and then the cash that is paid for it on the way."""
