@@ -113,7 +113,11 @@ class Experiment(SentBare):
         overruns = np.empty((0, paths.count))
         if self.overruns:
             state, ticks = paths.curve_state(0, weighted=True), self.evolvers.generator.ticks
-            times = state.times if len(state.times) else ticks[:, None]
+            times = (
+                state.times
+                if len(state.times)
+                else self.evolvers.lead.dynamics.grid.elapsed(ticks)[:, None]
+            )
             overruns = self.overruns[chunk](state.levels, times)
         return Lookup(self._tables(chunk), places, scales, overruns)
 

@@ -37,13 +37,22 @@ _MOST_BLOCKS = 16
 
 @dataclass(frozen=True, kw_only=True)
 class TaskOnGrid(Task):
-    """This task's grid is `given`, and is no longer just its model's."""
+    """This task's grid is `given`, and is no longer just its model's.
+
+    A move's options keep one side, since a blend of their own would be noise in a difference.
+    """
 
     given: RateGrid = field(compare=False)
+    is_move: bool
 
     @classmethod
-    def like(cls, task: Task, grid: RateGrid) -> "TaskOnGrid":
-        return replace(cls(**task.__getstate__(), given=grid), measure=grid.measure)
+    def like(cls, task: Task, grid: RateGrid, is_move: bool) -> "TaskOnGrid":
+        own = cls(**task.__getstate__(), given=grid, is_move=is_move)
+        return replace(own, measure=grid.measure)
+
+    @property
+    def blends(self) -> bool:
+        return super().blends and not self.is_move
 
     @cached_property
     def grid(self) -> RateGrid:
@@ -80,7 +89,7 @@ class Revaluer(SentBare):
     def __call__(self, order: Order) -> Floats | Job:
         """Give the outputs' `figures_of`, or else the job that does if it is a long one."""
         task = replace(
-            TaskOnGrid.like(self.task, order.grid),
+            TaskOnGrid.like(self.task, order.grid, order.is_anchored),
             outputs=order.outputs or self.task.outputs,
             model=order.model or self.task.model,
         )
@@ -111,7 +120,7 @@ class Revaluer(SentBare):
             model = self.task.model
             grid = Setting(World(passed), model.term_structure, model).grid(self.task.measure)
             self._anchors.clear()
-            anchor = self._anchors[passed] = _Anchor(TaskOnGrid.like(self.task, grid))
+            anchor = self._anchors[passed] = _Anchor(TaskOnGrid.like(self.task, grid, True))
         return anchor
 
     @cached_property
@@ -148,7 +157,9 @@ class _Anchor:
         self.plan = plan_of(self.design)
 
     def plan_for(self, task: Task, is_moved: bool) -> Plan:
-        return plan_of(_MovedDesign(self, task)) if is_moved else self.plan
+        plan = plan_of(_MovedDesign(self, task)) if is_moved else self.plan
+        # An overrun's hedge jumps at the strike, which doubles the error of a small move.
+        return replace(plan, prices=replace(plan.prices, overruns=()))
 
 
 class _MovedDesign(Design):
