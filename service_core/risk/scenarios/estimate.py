@@ -1,0 +1,45 @@
+"""This file estimates the time and memory of scenarios, each of whose worlds is a small pricing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from service_core.errors import Location
+from service_core.montecarlo.cost import planned_paths
+from service_core.montecarlo.unit_times import UnitTimes
+from service_core.montecarlo.workload import Cost, Stage
+from service_core.pricing.planning.estimate import CostEstimate
+from service_core.risk.scenarios.chains import Valuation, moved_paths
+from service_core.risk.scenarios.portfolio import Portfolio
+
+_REMEDY = "use fewer scenarios, or fewer products at a time"
+# The caller moves a market twice, in so many nanoseconds for each pillar of a curve from quotes.
+_QUOTE_NANOSECONDS = 1.5e6
+
+
+def stage(
+    held: Portfolio,
+    valuations: Sequence[Valuation],
+    copies: Mapping[int, int],
+    results: int,
+    loc: Location,
+) -> Stage:
+    """`copies` are those of a `Census`."""
+    times, curves = UnitTimes(), held.today.market.curves.values()
+    swaps = (trade.entered.swap for trade in held.trades if trade.entered)
+    each = _QUOTE_NANOSECONDS * sum(len(curve.quote_labels) for curve in curves) + times.plan
+    each += times.bond_term * sum(len(swap.floating) for swap in swaps)
+    cost, most = Cost(each * len(valuations) + times.greek * results), 0.0
+    if held.pricer:
+        simulation, estimates = held.pricer.simulation, dict[int, CostEstimate]()
+        share = moved_paths(held.task, planned_paths(simulation)) / planned_paths(simulation)
+        for world, is_move in valuations:
+            task = replace(held.task, model=world.model) if world.model else held.task
+            if (own := estimates.get(id(task.model))) is None:
+                own = estimates[id(task.model)] = CostEstimate(task, simulation, copies)
+            plan, fitting, _, paths = own.stages
+            cost += plan.cost + fitting.cost + (share if is_move else 1) * paths.cost
+            if is_move and not (world.curves and world.curves.market):
+                cost += own.drifts + -1 * own.design
+            # A worker keeps the anchor's design beside the world's own.
+            most = max(most, own.planning_bytes * is_move + max(s.worker_bytes for s in own.stages))
+    return Stage("the scenarios" if loc == ("scenarios",) else "theta", cost, most, loc, _REMEDY)
