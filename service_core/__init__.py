@@ -37,6 +37,7 @@ from service_core.risk.exposure.netting_set import NettingSet, exposure
 from service_core.risk.exposure.results import ExposureReport
 from service_core.risk.exposure.terms import Collateral, Credit, ExposureTerms
 from service_core.risk.greeks import GreekName as GreekName
+from service_core.risk.scenarios.scenario import Scenario
 from service_core.warming import warm_up
 
 __version__ = "0.2.0"
@@ -76,6 +77,7 @@ __all__ = [
     "Product",
     "Quote",
     "Report",
+    "Scenario",
     "Schedule",
     "Simulation",
     "Structured",

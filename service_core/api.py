@@ -39,6 +39,9 @@ from service_core.risk.curve_hedge import with_curve_hedges
 from service_core.risk.greeks import GreekName, GreeksOf, Risk, check_greeks
 from service_core.risk.on_curves import no_vega, with_exact_greeks
 from service_core.risk.report import DeltaLabels
+from service_core.risk.scenarios.analysis import ScenarioAnalysis
+from service_core.risk.scenarios.portfolio import Portfolio
+from service_core.risk.scenarios.scenario import Scenario
 
 
 class Pricing:
@@ -61,10 +64,11 @@ class Pricing:
         greeks_of: GreeksOf = "each",
         hold: Hold = "model",
         cash_flows: bool = False,
+        scenarios: Sequence[Scenario] = (),
         check_tenor: Callable[[Tenor], None] = lambda _: None,
     ) -> None:
         self.simulation = simulation or Simulation()
-        self._products, self._kinds = products, greeks
+        self._products, self._kinds = products, [kind for kind in greeks if kind != "theta"]
         self._total, self._each = total or greeks_of == "total", greeks_of == "each"
         self._cash_flows = cash_flows
         self.model: LiborModel | None = None
@@ -93,7 +97,11 @@ class Pricing:
             pricer = Pricer(
                 self.model, own, self.simulation, self._total, book=book, cash_flows=cash_flows
             )
-            self._simulated = pricer, Risk(pricer, greeks, hedges, greeks_of, hold)
+            self._simulated = pricer, Risk(pricer, self._kinds, hedges, greeks_of, hold)
+        held = Portfolio(
+            products, self._trades, self._today, self._simulated and self._simulated[0]
+        )
+        self._scenarios = ScenarioAnalysis(held, scenarios, "theta" in greeks, hold, check_tenor)
 
     @property
     def workload(self) -> Workload:
@@ -101,26 +109,31 @@ class Pricing:
 
     def workload_with(self, copies: Mapping[int, int]) -> Workload:
         """Size the request as if it had so many `copies` of some path payoffs, by their number."""
-        paths, results = self.simulation.most_paths, self._exact_greeks
+        paths, results = self.simulation.most_paths, self._exact_greeks + self._scenarios.results
         exact = exact_stage([self._trades[n] for n in self._on_curves], results, self.cash_flows)
         if self._simulated is None:
-            return Workload(paths, 0, 0, 1, results=results, stages=(exact,))
+            return Workload(
+                paths, 0, 0, 1, results=results, stages=(exact, *self._scenarios.stages({}))
+            )
         pricer, risk = self._simulated
         task, results = pricer.task, results + risk.results
         if (steps := task.fewest_steps) > MOST_LAID_OUT:
             return Workload(paths, steps, steps, 1, results=results)
-        estimates = pricer.estimates(
-            {own: copies.get(n, 1) for own, n in enumerate(self._on_paths)}
-        )
+        copies = {own: copies.get(n, 1) for own, n in enumerate(self._on_paths)}
+        estimates = pricer.estimates(copies)
         lead, book = estimates[0], pricer.result_index.book
         stages = [lead.reporting(book, risk.results), *(s for own in estimates for s in own.stages)]
-        stages += [*risk.stages(lead), *[exact] * bool(exact.cost.once)]
+        stages += [
+            *risk.stages(lead),
+            *self._scenarios.stages(copies),
+            *[exact] * bool(exact.cost.once),
+        ]
         return Workload(
             paths,
             max(own.census.steps for own in estimates),
             max(own.size.rate_steps * own.size.factors for own in estimates),
             lead.census.options + lead.census.total("events"),
-            sum(len(own.task.schemes) for own in estimates) + risk.runs,
+            sum(len(own.task.schemes) for own in estimates) + risk.runs + self._scenarios.runs,
             results,
             tuple(stages),
             int(sum(stage.caller_bytes for stage in stages)),
@@ -148,18 +161,21 @@ class Pricing:
         """Price, then find the most exact scheme's Greeks on as many paths as the prices took."""
         started, executor, parts = time.perf_counter(), executor or SerialExecutor(), []
         simulation = replace(self.simulation, paths=most_paths) if most_paths else self.simulation
+        priced, runs = None, self._simulated[1].runs if self._simulated else 0
+        first, last = (n / (2 + runs + self._scenarios.runs) for n in (2, 2 + runs))
         if self._simulated:
             pricer, risk = self._simulated
-            share = 1 / (1 + risk.runs / 2)
             with _among(self._on_paths):
-                priced = pricer.run(executor, part_of(on_progress, None, 0, share), simulation)
-                report = risk.run(priced, executor, part_of(on_progress, "greeks", share, 1))
+                priced = pricer.run(executor, part_of(on_progress, None, 0, first), simulation)
+                report = risk.run(priced, executor, part_of(on_progress, "greeks", first, last))
             parts.append((report, self._on_paths))
         if self._on_curves:
             parts.append((self._exact_report(), self._on_curves))
         report = joined(parts)
         if "delta" in self._kinds:
             report = with_curve_hedges(report, self._today.market)
+        listener = part_of(on_progress, "scenarios", last, 1)
+        report = self._scenarios.run(report, priced, self._each, executor, listener)
         warnings = [*self._market_notices(), *report.warnings, *self._notices]
         run = replace(report.run, seconds=time.perf_counter() - started)
         return replace(report, run=run, warnings=warnings, hedges=self._chosen)
@@ -208,6 +224,7 @@ def price(
     greeks_of: GreeksOf = "each",
     hold: Hold = "model",
     cash_flows: bool = False,
+    scenarios: Sequence[Scenario] = (),
 ) -> Report:
     """Price products of any kinds on one set of paths; without an executor, in this thread.
 
@@ -215,6 +232,7 @@ def price(
     `total` adds their sum to the report, and `cash_flows` each one's payments to its result.
     `hedges` are European options to which vega is mapped, or "auto" to have them chosen.
     As the curves move, `hold` keeps the `model` as it is, or the rates' `normal_vols`.
+    Each result says what each of the `scenarios` would change.
     Raises `InputError`, whose `loc` names the field, for input outside the model.
     """
     pricing = Pricing(
@@ -227,5 +245,6 @@ def price(
         greeks_of=greeks_of,
         hold=hold,
         cash_flows=cash_flows,
+        scenarios=scenarios,
     )
     return pricing.run(executor, on_progress)

@@ -135,6 +135,30 @@ class Greeks(Reply):
     """Sensitivity to the volatilities, if asked for."""
     gamma: Estimate | None = None
     """The change in the parallel delta for +1 bp, if asked for."""
+    theta: Estimate | None = None
+    """The value gained in one calendar day if the forwards come true, if asked for."""
+
+
+class Explanation(Reply):
+    """The parts of a change, revalued in this order. They add up to it."""
+
+    time: Estimate
+    """The days pass, and the forwards come true."""
+    rates: Estimate
+    """The curves and the fixings are the scenario's."""
+    model: Estimate
+    """The model and its volatilities are the scenario's."""
+
+
+class ScenarioResult(Reply):
+    """What one scenario does to a value, in the most exact scheme."""
+
+    id: str | int | None
+    """The scenario's own label."""
+    change: Estimate
+    """The value gained, with the flows that are paid on the way."""
+    explain: Explanation | None = None
+    """With another market or model."""
 
 
 class Exercise(Reply):
@@ -251,6 +275,8 @@ class Result(Reply):
     """Each right to exercise or to cancel."""
     greeks: Greeks | None = None
     """If asked for."""
+    scenarios: list[ScenarioResult] | None = None
+    """One for each of the request's, in order."""
 
 
 class Total(Reply):
@@ -264,6 +290,8 @@ class Total(Reply):
     """The most exact scheme's price, less its limit for small steps. Null if not estimated."""
     greeks: Greeks | None = None
     """If asked for."""
+    scenarios: list[ScenarioResult] | None = None
+    """One for each of the request's, in order."""
 
 
 class Period(Reply):

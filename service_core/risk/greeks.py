@@ -30,7 +30,7 @@ from service_core.risk.report import GreekReporter
 from service_core.risk.survey import Survey, Surveyor
 from service_core.risk.task import GreekTask, Method
 
-GreekName = Literal["delta", "vega", "gamma"]
+GreekName = Literal["delta", "vega", "gamma", "theta"]
 GreeksOf = Literal["each", "total"]
 
 
@@ -237,7 +237,7 @@ class Risk:
 
 def check_greeks(kinds: Sequence[str], hedges: Sized, of: str, hold: str) -> None:
     for kind in (kind for kind in kinds if kind not in get_args(GreekName)):
-        raise InputError(f"{kind!r} is no Greek; ask for delta, vega or gamma.", ("greeks",))
+        raise InputError(f"{kind!r} is no Greek; ask for delta, vega, gamma or theta.", ("greeks",))
     if of not in get_args(GreeksOf):
         raise InputError(f"greeks_of is {of!r}; use each or total.", ("greeks_of",))
     if hold not in get_args(Hold):
