@@ -97,8 +97,9 @@ def seconds_of(workload: Workload) -> float:
 
 
 def measure(name: str) -> Outcome:
-    worker, operation, limits = _Worker(), OPERATIONS["book"], _Recording(Settings())
-    body = packed((EXTREMES.get(name) or random_shape(int(name))).request())
+    shape = EXTREMES.get(name) or random_shape(int(name))
+    worker, operation, limits = _Worker(), OPERATIONS[shape.operation], _Recording(Settings())
+    body = packed(shape.request())
     both = psutil.Process(worker.pid), psutil.Process()
     idle, started = [process.memory_info().rss for process in both], time.process_time()
     try:

@@ -46,9 +46,14 @@ class Shape:
     greeks_of: str = "each"
     hedges: int = 0
     clock: bool = False
+    dates: int = 0
+
+    @property
+    def operation(self) -> str:
+        """With `dates` it is an exposure."""
+        return "exposure" if self.dates else "book"
 
     def request(self) -> Request:
-        """Make a request to /price/book."""
         times = [self.years * 1.1 * (n + 1) / self.pillars for n in range(self.pillars)]
         settings = ("paths", "schemes", "max_step", "variance_reduction", "estimate_bias")
         request: Request = {
@@ -71,6 +76,8 @@ class Shape:
             }
             for factor in request["model"]["factors"]:
                 factor["volatility"] = {"type": "constant", "values": 0.15 / self.factors}
+        if self.dates:
+            request["exposure"] = {"period": self.years / self.dates}
         if self.greeks:
             request |= {"greeks": self.greeks, "greeks_of": self.greeks_of}
         if self.hedges:
@@ -294,5 +301,15 @@ EXTREMES = {
     "50 Bermudans on a clock": replace(_FEW, kind="bermudan", products=50, rates=10, clock=True),
     "a Bermudan's Greeks on a clock": Shape(kind="bermudan", paths=16384, greeks=_BOTH, clock=True),
     "gamma of 5 caps on a clock": Shape(kind="cap", products=5, greeks=("gamma",), clock=True),
+    "exposure of 500 swaps": Shape(kind="swap", products=500, rates=120, dates=120, paths=16384),
+    "exposure on 1,500 dates": Shape(kind="swaption", dates=1500, paths=4096),
+    "exposure of 200 SOFR caps": Shape(kind="SOFR cap", products=200, dates=40, paths=8192),
+    "exposure of 1,000 swaptions": Shape(kind="swaption", products=1000, factors=3, dates=40),
+    "exposure of 10 Bermudans on a clock": Shape(
+        kind="bermudan", products=10, factors=2, clock=True, dates=40, paths=8192
+    ),
+    "exposure of 20 callables with a memory": Shape(
+        kind="callable", products=20, rates=20, states=2, dates=40, paths=4096
+    ),
     "2,000 hedges": Shape(kind="swaption", rates=80, greeks=("vega",), hedges=2000, paths=256),
 }

@@ -63,6 +63,19 @@ class UnitTimes(NamedTuple):
     regression: float = 1.8e6
     regression_column: float = 0.72
     regression_entry: float = 0.022
+    # An exposure.
+    knot: float = 6e5
+    knot_path: float = 120
+    knot_call: float = 6e4
+    knot_bond: float = 3
+    ledger_period: float = 1
+    claim_term: float = 1
+    claim_option: float = 15
+    claim_call: float = 2e3
+    decision: float = 150
+    decision_call: float = 1e5
+    value_column: float = 0.5
+    value_call: float = 2e5
     # Greeks.
     switch: float = 1.7e4
     indicator: float = 4.4e4

@@ -77,7 +77,7 @@ class ExerciseRule:
             at_stake = flows.paid[event] + np.zeros(len(weights))
             for right in _rights_at(payoff, event):
                 given_up = continuation - expected.get(right, 0.0)
-                taken = _should_exercise(payoff, flows, right, given_up)
+                taken = should_exercise(payoff, flows, right, given_up)
                 values[0] = np.where(taken, own.pop(right, flows.proceeds[right]), values[0])
                 at_stake = _known_proceeds(payoff, flows, right) - given_up
             values += flows.paid[event]
@@ -154,7 +154,7 @@ class ExerciseRule:
         for right, event in reversed(list(enumerate(payoff.exercises))):
             proceeds, own_gain = flows.proceeds[right], own_gains.get(right, 0.0)
             given_up = continuations[event] - expected.get(right, 0.0)
-            taken = _should_exercise(payoff, flows, right, given_up[0])
+            taken = should_exercise(payoff, flows, right, given_up[0])
             np.copyto(choices, right, where=taken)
             np.copyto(hedge, gains[event, 0] + own_gain, where=taken)
             reward = earned[payoff.settled[right]] + proceeds - own_gain
@@ -162,7 +162,7 @@ class ExerciseRule:
             np.maximum(upper, reward - gains[event, 0], out=upper, where=is_worthwhile)
             if targets > 1:
                 unexercised = earned[-1] - (gains[-1, 1] - gains[event, 1])
-                chosen = _should_exercise(payoff, flows, right, given_up[1])
+                chosen = should_exercise(payoff, flows, right, given_up[1])
                 alone[right] = chosen * (reward - unexercised)
         return ExerciseOutcome(choices, hedge, upper, alone)
 
@@ -173,7 +173,7 @@ def choose(
     """Give the first right that each path should take, or their count if none."""
     choices = np.full(paths, len(continuations))
     for right, continuation in reversed(list(enumerate(continuations))):
-        np.copyto(choices, right, where=_should_exercise(payoff, flows, right, continuation))
+        np.copyto(choices, right, where=should_exercise(payoff, flows, right, continuation))
     return choices
 
 
@@ -215,7 +215,7 @@ def _known_proceeds(payoff: PathPayoff, flows: Flows, right: int) -> Any:
     return flows.proceeds[right] if payoff.settled[right] == payoff.exercises[right] else 0.0
 
 
-def _should_exercise(payoff: PathPayoff, flows: Flows, right: int, continuation: Floats) -> Any:
+def should_exercise(payoff: PathPayoff, flows: Flows, right: int, continuation: Floats) -> Any:
     """Exercise where the proceeds beat the continuation, unless the trade has already stopped."""
     proceeds = _known_proceeds(payoff, flows, right)
     wanted = proceeds > np.maximum(continuation, payoff.least_proceeds)

@@ -79,7 +79,7 @@ def plan_of(design: Design) -> Plan:
     return Plan(
         prices,
         _bias(design, prices, sampling) if task.estimate_bias else None,
-        _fitting(design, hedged) if hedged else None,
+        rule_fitting(design, hedged) if hedged else None,
         design.moving[order],
         (flipped & ~design.near_the_money)[order],
         ((steps + 1) * (drifting & (task.schemes[0] != "frozen")))[order],
@@ -238,7 +238,7 @@ def _bias(design: Design, prices: Experiment, sampling: TiltMixture) -> Experime
     )
 
 
-def _fitting(design: Design, hedged: Sequence[HedgedPayoff]) -> RuleFitting:
+def rule_fitting(design: Design, hedged: Sequence[HedgedPayoff]) -> RuleFitting:
     task, sums = design.task, design.bond_sums[len(design.chunks) :]
     sampling = design.with_windowed_tilts(TiltMixture.plain(design.dynamics))
     generator = design.generator(sampling, dates=[part.needs.times for part in sums])

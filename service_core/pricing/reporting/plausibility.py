@@ -1,5 +1,6 @@
 """These warnings are for inputs that are valid, but look like a slip of units or of intent."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -71,17 +72,28 @@ def product_notices(
     product: Product, trade: Trade, result: Result, today: TermStructure
 ) -> Iterator[tuple[str, str]]:
     """Yield codes and messages."""
-    strike, forward = result.strike, result.forward
+    coupon = 0.0
+    if leg := trade.flows:
+        value, last = next(iter(result.prices.values())).value, trade.periods[-1].payment
+        value -= product.size * leg.principal * leg.discount(last) * today.discount(last)
+        coupon = value / (product.size * result.annuity or math.inf)
+    return term_notices(product, trade, today, result.strike, result.forward, coupon)
+
+
+def term_notices(
+    product: Product,
+    trade: Trade,
+    today: TermStructure,
+    strike: float,
+    forward: float,
+    coupon: float,
+) -> Iterator[tuple[str, str]]:
+    """Doubt an option's `strike`, or the yearly `coupon` that a trade's formulas are worth."""
     if trade.flows:
-        value, annuity = next(iter(result.prices.values())).value, product.size * result.annuity
-        last = trade.periods[-1].payment
-        value -= (
-            product.size * trade.flows.principal * trade.flows.discount(last) * today.discount(last)
-        )
-        if abs(value) > _LARGE_COUPON * abs(annuity):
+        if abs(coupon) > _LARGE_COUPON:
             yield (
                 "large_coupon",
-                f"It is worth a coupon of {value / annuity:.0%} a year. Numbers in formulas are "
+                f"It is worth a coupon of {coupon:.0%} a year. Numbers in formulas are "
                 "decimals: 4% is 0.04.",
             )
         elif abs(level := farthest_rate(trade.flows.script)) > 1:

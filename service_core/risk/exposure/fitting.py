@@ -1,6 +1,6 @@
 """The rules of exercise are fitted here, and then the pools, on paths that never judge them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -9,10 +9,10 @@ import numpy as np
 from service_core.execution import Executor, OnProgress, Progress
 from service_core.montecarlo.blocks import overflow_error
 from service_core.montecarlo.callability.exercise_rule import ExerciseRule
-from service_core.montecarlo.callability.regression import Regression
+from service_core.montecarlo.cost import Dimensions
 from service_core.pricing.outputs import OutputIndex, PayoffOutputs
 from service_core.pricing.planning.design import Design
-from service_core.pricing.planning.plan import _fitting
+from service_core.pricing.planning.plan import rule_fitting
 from service_core.pricing.planning.task import Task
 from service_core.pricing.running.rule_fitting import HedgedPayoff
 from service_core.risk.exposure import sizes
@@ -21,6 +21,7 @@ from service_core.risk.exposure.payoffs import PayoffClaim
 from service_core.risk.exposure.plan import ExposurePlan
 from service_core.risk.exposure.pool import Pool, PoolPaths
 from service_core.risk.exposure.positions import Position
+from service_core.risk.exposure.value_fit import ValueFit
 
 _STREAM = 8
 
@@ -63,41 +64,33 @@ def _fit_rule(settings: Task, item: tuple[Position, int, int]) -> ExerciseRule:
     position, seed, paths = item
     design = Design(task_for(settings, [position]))
     hedged = [HedgedPayoff(own, tuple(design.innovations(own)), True) for own in design.payoffs]
-    rule = _fitting(design, hedged).fit(0, seed, paths)
+    rule = rule_fitting(design, hedged).fit(0, seed, paths)
     # A decision needs no hedge, which is nearly all of a rule's size.
     bare = (replace(own, coefficients=own.coefficients[:, :1].copy()) for own in rule.regressions)
     return replace(rule, regressions=tuple(bare))
 
 
-def with_regressions(
+def with_values(
     plan: ExposurePlan, seed: int, paths: int, executor: Executor, on_progress: OnProgress
 ) -> ExposurePlan:
     """A few pools at a time share one simulation."""
-    count, pools = sizes.regression_paths(paths), list[Pool]()
-    items = [(some, seed, count) for some in _shares(plan.pools, count)]
+    if not plan.pools:
+        return plan
+    floats, pools = [pool.floats for pool in plan.pools], list[Pool]()
+    increments = len(plan.evolvers.lead.dynamics.pieces) * Dimensions.of(plan.evolvers).draws
+    count = sizes.fitting_paths(paths, increments + max(floats))
+    items = [(some, seed, count) for some in sizes.shares(floats, increments, count)]
     with closing(executor.map(_fit_pools, plan, items)) as results:
-        for regressions in results:
-            pools += map(Pool.with_regressions, plan.pools[len(pools) :], regressions)
+        for fits in results:
+            pools += map(Pool.with_fits, plan.pools[len(pools) :], fits)
             on_progress(Progress("fitting the values", len(pools) / len(plan.pools)))
     return replace(plan, pools=tuple(pools))
 
 
-def _shares(pools: Sequence[Pool], paths: int) -> Iterator[slice]:
-    most, first, floats = sizes.share_floats(sum(pool.floats for pool in pools), paths), 0, 0
-    for index, pool in enumerate(pools):
-        if floats and floats + pool.floats > most:
-            yield slice(first, index)
-            first, floats = index, 0
-        floats += pool.floats
-    if pools:
-        yield slice(first, len(pools))
-
-
 @np.errstate(all="ignore")
-def _fit_pools(plan: ExposurePlan, item: tuple[slice, int, int]) -> list[tuple[Regression, ...]]:
-    (some, seed, count), evolvers = item, plan.evolvers
-    pools, batch, kept = plan.pools[some], min(sizes.batch_size(plan), count), None
-    batches: list[list[PoolPaths]] = [[] for _ in pools]
+def _fit_pools(plan: ExposurePlan, item: tuple[slice, int, int]) -> list[tuple[ValueFit, ...]]:
+    (some, seed, count), evolvers, batch = item, plan.evolvers, plan.batch_size
+    pools, read, kept = plan.pools[some], dict[Pool, PoolPaths](), None
     blur, ratios = np.empty((2, count))
     for first in range(0, count, batch):
         paths = evolvers.draw(evolvers.random(seed, _STREAM, first), batch)
@@ -105,10 +98,12 @@ def _fit_pools(plan: ExposurePlan, item: tuple[slice, int, int]) -> list[tuple[R
         if not bonds.max() < 1e140:
             raise overflow_error(evolvers.lead.dynamics.grid.measure)
         known, taken = np.zeros((len(plan.discounts), batch)), np.zeros((plan.holders, batch))
-        for pool, read in zip(pools, batches, strict=True):
-            read.append(pool.read(paths, bonds, known, taken))
+        for pool in pools:
+            written = pool.read(paths, bonds, known, taken)
+            read[pool] = read.get(pool) or written.with_room_for(count)
+            read[pool].put(own, written)
         blur[own], ratios[own] = paths.blur, paths.likelihood_ratios
         kept = kept or paths.increments().with_room_for(count)
         kept.put(own, paths.increments())
     assert kept is not None
-    return [pool.fitting(PoolPaths.joined(batches.pop(0)), kept, blur, ratios) for pool in pools]
+    return [pool.fitting(read.pop(pool), kept, blur, ratios) for pool in pools]

@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 
 from service_core.arrays import Floats
-from service_core.errors import Notice, within
+from service_core.errors import InputError, Notice, within
 from service_core.execution import (
     Executor,
     OnProgress,
@@ -19,6 +21,7 @@ from service_core.execution import (
 )
 from service_core.market.curves.bootstrap import curve_notices, extrapolation_notices
 from service_core.market.tenor import Tenor
+from service_core.market.term_structure import TermStructure
 from service_core.model.libor import LiborModel
 from service_core.model.measure import SPOT
 from service_core.montecarlo.blocks import Job, PathSchedule, simulate
@@ -35,8 +38,10 @@ from service_core.pricing.reporting.results import RunInfo, Total
 from service_core.products.instruments.fixings import fixing_notices
 from service_core.products.instruments.indices import index_notices
 from service_core.products.instruments.product import Product
-from service_core.risk.exposure import sizes
-from service_core.risk.exposure.fitting import task_for, with_regressions, with_rules
+from service_core.products.payoffs.coupons import coupons_of
+from service_core.products.trade import Trade
+from service_core.risk.exposure.estimate import ExposureEstimate
+from service_core.risk.exposure.fitting import task_for, with_rules, with_values
 from service_core.risk.exposure.pilot import Pilot
 from service_core.risk.exposure.plan import ExposureTask, make_plan
 from service_core.risk.exposure.positions import Position, netted, on_the_model
@@ -91,8 +96,7 @@ class NettingSet:
 
     @property
     def workload(self) -> Workload:
-        knots = len(self._task.timeline.knots)
-        return Workload(self.simulation.most_paths, knots, knots * self.model.tenor.rates, 1)
+        return ExposureEstimate(self._task, self.simulation, self.terms.quantile).workload
 
     def run(
         self,
@@ -108,7 +112,7 @@ class NettingSet:
         ends = np.cumsum([0, 3 * has_rules, 2 * bool(plan.pools), 0.5, 5]).tolist()
         stages = [part_of(on_progress, None, a / ends[-1], b / ends[-1]) for a, b in pairwise(ends)]
         plan = with_rules(plan, settings, seed, paths, executor, stages[0])
-        plan = with_regressions(plan, seed, paths, executor, stages[1])
+        plan = with_values(plan, seed, paths, executor, stages[1])
         pilot = Pilot.run(plan, terms, seed, paths, executor, stages[2])
         times = self._times[: len(plan.timeline.dates)]
         losses = [
@@ -141,7 +145,7 @@ class NettingSet:
         executor: Executor,
         on_progress: OnProgress,
     ) -> Sums:
-        target, batch = simulation.target_std_error, sizes.batch_size(sampler.plan)
+        target, batch = simulation.target_std_error, sampler.plan.batch_size
         first_look = 0 if target is None else _FEWEST_PATHS_TO_STOP
         schedule = PathSchedule(simulation.seed, 0, simulation.most_paths, batch, first_look)
 
@@ -165,19 +169,34 @@ class NettingSet:
         yield from coverage.age_notices(model)
         yield from clock_notices(task_for(self._task.settings, self._task.positions))
         for index, (product, trade) in enumerate(zip(self._products, self._trades, strict=True)):
-            doubts = [*product.doubts(today), *coverage.span_notices(trade, model)]
+            doubts = [
+                *plausibility.term_notices(product, trade, today, *_figures(trade, today)),
+                *coverage.span_notices(trade, model),
+                *plausibility.averaging_notices(trade, model),
+            ]
             yield from (Notice(*doubt, ("products", index)) for doubt in doubts)
         yield from self._notices
 
 
+def _figures(trade: Trade, today: TermStructure) -> tuple[float, float, float]:
+    """Give a strike and its forward, and the mean coupon if the forwards come true."""
+    if (leg := trade.flows) is None:
+        option = trade.entered or trade.options[0]
+        return option.strike + option.swap.margin, option.swap.forward(today), 0.0
+    with suppress(InputError), np.errstate(all="ignore"):
+        coupons = coupons_of(leg, (), (own.today(today) for own in leg.resets))
+        return 0.0, 0.0, fmean(float(coupon.rate) for coupon in coupons)
+    # A formula may have no value on the forwards, and yet one on every path.
+    return 0.0, 0.0, 0.0
+
+
 def _option_dates(positions: Sequence[Position]) -> tuple[Floats, float]:
     """List the decisions on swaps and rights, and say when the last payoff is known."""
-    decisions, known = [], [0.0]
-    for trade in (own.trade for own in positions if own.size and not own.is_linear):
+    options, decisions = [own for own in positions if own.size and not own.is_linear], []
+    for trade in (own.trade for own in options):
         decisions += [right.time for right in trade.rights]
         decisions += [o.swap.exercise for o in trade.europeans if not o.swap.pays_on_rate]
-        known += [*trade.known[-1:], *(option.swap.exercise for option in trade.europeans[-1:])]
-    return np.array(decisions, float), max(known + decisions)
+    return np.array(decisions, float), max((own.last_known for own in options), default=0.0)
 
 
 def exposure(

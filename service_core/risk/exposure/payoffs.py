@@ -14,7 +14,7 @@ import numpy as np
 from service_core.arrays import Floats, Indices
 from service_core.checks import TIME_TOLERANCE
 from service_core.market.periods.period import Period
-from service_core.montecarlo.callability.exercise_rule import ExerciseRule, _should_exercise
+from service_core.montecarlo.callability.exercise_rule import ExerciseRule, should_exercise
 from service_core.products.payoffs.coupons import Coupon
 from service_core.products.payoffs.observables import ZERO, Observables, ObservableWriter
 from service_core.products.payoffs.path_payoff import Flows, PathPayoff
@@ -30,11 +30,12 @@ from service_core.risk.exposure.timeline import Timeline
 _LATE_SHARE = 2 / 3
 
 
-def has_memory(trade: Trade) -> bool:
-    """Say whether its later value depends on its own past, and not only on the curve."""
-    leg = trade.flows
-    cut_short = any(right.accrued.accrual for right in trade.rights)
-    return leg is not None and (leg.script.remembers or (cut_short and leg.has_fixings))
+def memory_of(trade: Trade) -> int:
+    """Count what its later value depends on in its own past: states, a stop, and a set coupon."""
+    if (leg := trade.flows) is None:
+        return 0
+    cut_short = leg.has_fixings and any(right.accrued.accrual for right in trade.rights)
+    return len(leg.script.states) + (leg.script.stop is not None) + cut_short
 
 
 class _Carried(NamedTuple):
@@ -137,7 +138,7 @@ class PayoffClaim:
                 accounts.held[knot, row] = choices == right
         accounts.goes_on[:, self.row + 1 : self.row + self.rows] = False
         self._write_known(observed, coupons, proxies, choices, accounts)
-        if has_memory(payoff.trade):
+        if memory_of(payoff.trade):
             for event in last_events.clip(0)[:-1].tolist():
                 own = np.broadcast_arrays(flows.alive[event], *flows.memory[event], choices)
                 accounts.memory.append(np.array(own[:-1], float))
@@ -157,7 +158,7 @@ class PayoffClaim:
             return choices
         for right in reversed(range(len(rewards))):
             given_up = self.rule.continuation(payoff, observed, flows, right)
-            wanted = _should_exercise(payoff, flows, right, given_up)
+            wanted = should_exercise(payoff, flows, right, given_up)
             stretch = self.ends[payoff.exercises[right]] - 1
             np.copyto(settled[stretch], rewards[right] - so_far[stretch], where=wanted)
             accounts.goes_on[stretch, self.row] &= ~wanted

@@ -73,7 +73,7 @@ class Pilot:
         executor: Executor,
         on_progress: OnProgress,
     ) -> "Pilot":
-        count, batch = sizes.pilot_paths(paths, terms.quantile), sizes.batch_size(plan)
+        count, batch = sizes.pilot_paths(paths, terms.quantile), plan.batch_size
         items, seen = [(seed, first, batch) for first in range(0, count, batch)], None
         with closing(executor.map(_look, (plan, terms), items)) as results:
             for done, own in enumerate(results, start=1):

@@ -19,6 +19,7 @@ from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE
 from service_core.execution import SentBare
 from service_core.montecarlo.callability.innovations import innovations
+from service_core.montecarlo.cost import Dimensions
 from service_core.montecarlo.evolvers import time_grid
 from service_core.montecarlo.evolvers.bond_sums import BondSums
 from service_core.montecarlo.evolvers.dynamics import Dynamics
@@ -30,6 +31,7 @@ from service_core.montecarlo.random.increments import IncrementGenerator
 from service_core.pricing.planning.task import Task
 from service_core.products.payoffs.coupons import coupons_of
 from service_core.products.payoffs.observables import Observables, ObservableWriter
+from service_core.risk.exposure import sizes
 from service_core.risk.exposure.curves import Curves
 from service_core.risk.exposure.ledger import Holdings, Ledger
 from service_core.risk.exposure.pool import Pool, Regressed
@@ -77,6 +79,11 @@ class ExposurePlan(SentBare):
     holders: int
     pools: tuple[Pool, ...]
     is_hedged: bool
+
+    @property
+    def batch_size(self) -> int:
+        size, pool = Dimensions.of(self.evolvers), max((p.floats for p in self.pools), default=0)
+        return sizes.batch_size(sizes.batch_floats(size, len(self.discounts), pool, self.holders))
 
     def bonds(self, paths: Paths) -> Floats:
         return paths.observe(0, _CURVES, weighted=False)
@@ -140,7 +147,10 @@ def make_plan(task: ExposureTask, _: None = None) -> ExposurePlan:
         reader = curves.reader(stretches.repeat(views.shape[1]), views.ravel())
         moves = tuple(innovations(dynamics, edges[: len(views) + 1], views[:, [0, 1, -1]]))
         activities = curves.activities[stretches]
-        pools.append(Pool(tuple(own.claims), first_part, own.signs, reader, activities, moves))
+        floats = sizes.pool_floats(len(views), len(own.signs), views.shape[1] + own.memory)
+        pools.append(
+            Pool(tuple(own.claims), first_part, own.signs, reader, activities, moves, floats)
+        )
         first_part += len(own.claims)
     return ExposurePlan(
         evolvers,

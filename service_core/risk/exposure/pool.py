@@ -8,46 +8,48 @@ give two figures for what a row is worth at a knot:
     hedged   its later cash flows less the hedge's gains, which has no bias but is known only later
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from service_core.arrays import Flags, Floats, Indices
 from service_core.execution import checkpoint
-from service_core.montecarlo.callability.basis import Basis
 from service_core.montecarlo.callability.innovations import Innovation
-from service_core.montecarlo.callability.regression import Moves, Regression
+from service_core.montecarlo.callability.regression import Moves
 from service_core.montecarlo.evolvers.dynamics import Increments
 from service_core.montecarlo.paths import Paths
 from service_core.risk.exposure.claims import Accounts, Claim
+from service_core.risk.exposure.value_fit import State, ValueFit
 
 # A bought option is worth at least this, so that it counts as owed where its fit is below zero.
 _LEAST_VALUE = 1e-200
-# An index leans to the rates' common move, and sees no feature beyond so many deviations.
-_INDEX_RIDGE, _FARTHEST = 0.01, 4.0
-# So many of the features that are not rates, the last ones, also multiply the first index.
-_MOST_CROSSED = 3
 
 
 class PoolPaths(NamedTuple):
-    """The arrays are those of `Accounts`. `states[stretch]` has a scale and the features.
-
-    Those are ratios of bonds, then any memory, and last any clock's activity.
-    """
+    """The arrays are those of `Accounts`. `states[stretch]` has a `State`'s scale and features."""
 
     settled: Floats
     goes_on: Flags
     held: Flags
     states: list[Floats]
 
-    @classmethod
-    def joined(cls, batches: Sequence["PoolPaths"]) -> "PoolPaths":
-        *arrays, states = zip(*batches, strict=True)
-        settled, goes_on, held = (np.concatenate(own, axis=-1) for own in arrays)
-        return cls(settled, goes_on, held, [np.hstack(own) for own in zip(*states, strict=True)])
+    def with_room_for(self, paths: int) -> "PoolPaths":
+        """Make the same arrays for so many paths, which are yet to be `put` there."""
+        settled, goes_on, held, *states = (
+            np.empty((*own.shape[:-1], paths), own.dtype) for own in self._arrays
+        )
+        return PoolPaths(settled, goes_on, held, states)
+
+    def put(self, paths: slice, read: "PoolPaths") -> None:
+        for own, batch in zip(self._arrays, read._arrays, strict=True):
+            own[..., paths] = batch
+
+    @property
+    def _arrays(self) -> list[NDArray[Any]]:
+        return [self.settled, self.goes_on, self.held, *self.states]
 
 
 class Regressed(NamedTuple):
@@ -63,7 +65,7 @@ class Pool:
     """Its `claims` are the simulation's parts from `first_part` on.
 
     `signs[row]` is 1 for bought options, -1 for sold ones, and else 0. `views` reads a few bonds
-    off the curves for each stretch, the first of which is the scale.
+    off the curves for each stretch, the first of which is the scale. A path takes so many `floats`.
     """
 
     claims: tuple[Claim, ...]
@@ -72,12 +74,8 @@ class Pool:
     views: sparse.csr_array
     activities: Indices
     innovations: tuple[Innovation | None, ...]
-    regressions: tuple[Regression, ...] = ()
-
-    @property
-    def floats(self) -> int:
-        """A path takes so many while the pool is read."""
-        return int(len(self.innovations) * (1.25 * len(self.signs) + 4) + 2 * self.views.shape[0])
+    floats: int
+    fits: tuple[ValueFit, ...] = ()
 
     def read(self, paths: Paths, bonds: Floats, known: Floats, taken: Floats) -> PoolPaths:
         """Write its claims, which also add to what is `known` and `taken`."""
@@ -98,81 +96,42 @@ class Pool:
 
     def fitting(
         self, read: PoolPaths, increments: Increments, blur: Floats, weights: Floats
-    ) -> tuple[Regression, ...]:
-        """`weights` undo the tilts under which the paths were drawn."""
-        regressions, later = [], np.zeros(read.settled.shape[1:])
+    ) -> tuple[ValueFit, ...]:
+        fits, later = [], np.zeros(read.settled.shape[1:])
         for stretch in reversed(range(len(self.innovations))):
             checkpoint()
-            state = read.states[stretch]
-            scale, features = state[0], state[1:]
-            targets = read.settled[stretch] + read.goes_on[stretch] * later
-            rates = features[: len(features) - self.activities.shape[1]]
-            aims = _aims([targets, read.settled[stretch]], rates, scale, weights)
-            basis = Basis.fitting(features, scale, aims, weights)
-            functions, moves = self._functions(basis, state), self._moves(stretch, increments, blur)
-            # Under the terminal measure a few paths have a huge scale, and must not decide the fit.
-            typical = float(scale @ weights / weights.sum()) or 1.0
-            shrunk = np.sqrt(weights) / np.maximum(scale / 2, typical)
-            regressions.append(Regression.fitting(basis, functions, moves, targets, shrunk))
-            later = regressions[-1].coefficients[:, 0] @ functions
-        return tuple(reversed(regressions))
+            settled, moves = read.settled[stretch], self._moves(stretch, increments, blur)
+            targets = settled + read.goes_on[stretch] * later
+            fit, later = ValueFit.fitting(
+                self._state(read, stretch), moves, targets, settled, weights
+            )
+            fits.append(fit)
+        return tuple(reversed(fits))
 
-    def with_regressions(self, regressions: tuple[Regression, ...]) -> "Pool":
-        return replace(self, regressions=regressions)
+    def with_fits(self, fits: tuple[ValueFit, ...]) -> "Pool":
+        return replace(self, fits=fits)
 
     def add_values(self, read: PoolPaths, paths: Paths, is_hedged: bool, sums: Regressed) -> None:
-        later, increments = np.zeros(read.settled.shape[1:]), paths.increments()
-        lows, highs = (
-            np.where(s * self.signs > 0, _LEAST_VALUE, -np.inf)[:, None] for s in (1, -1)
-        )
-        for stretch, regression in reversed(list(enumerate(self.regressions))):
+        increments, count = paths.increments(), len(self.fits)
+        fitted, gains = np.empty((2, *read.settled.shape))
+        for stretch, fit in enumerate(self.fits):
             checkpoint()
-            state, held = read.states[stretch], read.held[stretch]
-            functions = self._functions(regression.basis, state)
-            fitted, gains = regression.split(
-                functions, self._moves(stretch, increments, paths.blur)
-            )
-            later *= read.goes_on[stretch]
-            later += read.settled[stretch]
-            if is_hedged:
-                later -= gains
-                sums.gains[stretch + 1] += (gains * held).sum(axis=0)
-            sums.hedged[stretch] += (later * held).sum(axis=0)
-            sums.fitted[stretch] += (np.minimum(np.maximum(fitted, lows), -highs) * held).sum(
-                axis=0
-            )
+            moves = self._moves(stretch, increments, paths.blur)
+            fitted[stretch], gains[stretch] = fit.split(self._state(read, stretch), moves)
+        gains *= is_hedged
+        hedged = np.subtract(read.settled, gains, out=read.settled)
+        for stretch in reversed(range(count - 1)):
+            hedged[stretch] += read.goes_on[stretch] * hedged[stretch + 1]
+        lows, highs = (np.where(s * self.signs > 0, s * _LEAST_VALUE, -s * np.inf) for s in (1, -1))
+        fitted.clip(lows[:, None], highs[:, None], out=fitted)
+        for total, own in ((sums.fitted, fitted), (sums.hedged, hedged), (sums.gains[1:], gains)):
+            own *= read.held
+            total[:count] += own.sum(axis=1)
 
-    def _functions(self, basis: Basis, state: Floats) -> Floats:
-        """Add products to the basis, since a clock or a memory changes the shape of a value."""
-        functions, views = basis(state[1:], state[0]), self.views.shape[0] // len(self.innovations)
-        if (count := min(len(state) - views, _MOST_CROSSED)) == 0:
-            return functions
-        lows, highs = basis.bounds[:, -count:]
-        widths = np.where(highs - lows > 1e-9 * np.abs(highs), highs - lows, np.inf)
-        lines = (state[-count:].clip(lows, highs) - (lows + highs) / 2) * (3 / widths)
-        products = lines[:, None] * functions[basis.plain.start : basis.constant]
-        return np.vstack([functions, products.reshape(-1, state.shape[1])])
+    def _state(self, read: PoolPaths, stretch: int) -> State:
+        own, views = read.states[stretch], self.views.shape[0] // len(self.innovations)
+        return State(own[0], own[1:], views - 1, self.activities.size > 0)
 
     def _moves(self, stretch: int, increments: Increments, blur: Floats) -> Moves:
         innovation = self.innovations[stretch]
         return Moves.none(len(blur)) if innovation is None else innovation(increments, blur)
-
-
-def _aims(values: Sequence[Floats], features: Floats, scale: Floats, weights: Floats) -> Floats:
-    """Find the lines in these features that best predict each of some `values` [row, path].
-
-    The basis's indices will follow them. A clock's activity must not be among the features: it
-    raises an option's value, but an index that holds it would smear the kink at the strike. Each row
-    is turned to rise with the first feature, so that a put does not cancel a call.
-    """
-    weights = weights * np.minimum(scale / (scale.mean() or 1.0), 2) ** 2
-    weights /= weights.sum() or 1.0
-    centred = features - (features @ weights)[:, None]
-    spreads = np.sqrt(centred**2 @ weights)[:, None]
-    centred /= np.where(spreads > 1e-9 * np.abs(features[:, :1]), spreads, np.inf)
-    weighted = centred.clip(-_FARTHEST, _FARTHEST) * weights
-    crossed = [own @ (weighted / np.maximum(scale, 1e-300)).T for own in values]
-    sums = np.array([np.where(own[:, 0] < 0, -1.0, 1.0) @ own for own in crossed])
-    gram = weighted @ centred.clip(-_FARTHEST, _FARTHEST).T + _INDEX_RIDGE * np.eye(len(features))
-    aims: Floats = np.linalg.solve(gram, sums.T).T @ centred * scale
-    return aims

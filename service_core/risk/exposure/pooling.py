@@ -20,7 +20,7 @@ from service_core.products.trade import Option, Swap
 from service_core.risk.exposure.claims import Claim
 from service_core.risk.exposure.europeans import European, EuropeanClaim
 from service_core.risk.exposure.ledger import Holdings
-from service_core.risk.exposure.payoffs import PayoffClaim, has_memory
+from service_core.risk.exposure.payoffs import PayoffClaim, memory_of
 from service_core.risk.exposure.positions import Position, end_of
 from service_core.risk.exposure.timeline import Timeline
 
@@ -36,7 +36,7 @@ def pooled(positions: Sequence[Position]) -> list[list[Position]]:
     pools, callable_in = defaultdict[Hashable, list[Position]](list), Counter[int]()
     for position in options:
         trade = position.trade
-        if has_memory(trade):
+        if memory_of(trade):
             pools[position.product].append(position)
             continue
         if len(options) <= _FEW_TRADES:
@@ -57,7 +57,7 @@ def _dates(position: Position) -> Hashable:
 
 
 class Contents(NamedTuple):
-    """A pool has these claims, and rows with these `signs`.
+    """A pool has these claims, rows with these `signs`, and so many features of `memory`.
 
     Each of its `underlyings` matters until a knot, and has a start, a front rate's end and an end.
     """
@@ -65,6 +65,7 @@ class Contents(NamedTuple):
     claims: list[Claim]
     signs: Floats
     underlyings: Floats
+    memory: int
 
     @classmethod
     def of(
@@ -98,7 +99,7 @@ class Contents(NamedTuple):
             claims.append(EuropeanClaim.of(chunk, kinds, len(signs), timeline, writers(), entered))
         table = np.array(underlyings).reshape(-1, 4)
         table[:, 0] = timeline.after(table[:, 0])
-        return cls(claims, np.array(signs), table)
+        return cls(claims, np.array(signs), table, memory_of(positions[0].trade))
 
     def views(self, knots: Floats, is_broad: bool) -> Floats:
         """Choose the bonds that sum up the curve for what is left, as [stretch, bond].

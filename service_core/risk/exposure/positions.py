@@ -66,6 +66,22 @@ class Position(NamedTuple):
             paid.append(option.swap.exercise if trade.settles_in_cash else end_of(option.swap))
         return max(paid)
 
+    @property
+    def last_known(self) -> float:
+        """By then every right is decided on, and every payoff known."""
+        trade = self.trade
+        decided = [own.time for own in trade.rights] + [o.swap.exercise for o in trade.europeans]
+        return max([0.0, *decided, *trade.known])
+
+    @property
+    def reach(self) -> float:
+        """It reads rates up to about this time."""
+        trade = self.trade
+        options = (trade.entered,) if trade.entered else trade.options
+        return max(
+            [end_of(o.swap) for o in options] + [*(trade.flows.dates[0][2:] if trade.flows else ())]
+        )
+
 
 def end_of(swap: Swap) -> float:
     return max(swap.floating[-1].payment, swap.fixed[-1].payment)

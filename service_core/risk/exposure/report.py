@@ -37,7 +37,7 @@ class Profile:
 
     def rows(self, dates: Sequence[Point]) -> list[ExposureRow]:
         rows, pools = [], self._sampler.plan.pools
-        regressed = max((len(pool.regressions) for pool in pools), default=0)
+        regressed = max((len(pool.fits) for pool in pools), default=0)
         for index, (date, call) in enumerate(
             zip(dates, self._sampler.plan.timeline.calls, strict=False)
         ):

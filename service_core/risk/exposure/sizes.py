@@ -1,34 +1,37 @@
 """This file sizes an exposure's batches and fits. Memory is counted in floats for each path."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 
 from service_core.montecarlo.cost import Dimensions
-from service_core.risk.exposure.plan import ExposurePlan
 
-_LARGEST_BATCH, _BATCH_FLOATS = 1024, 24 << 20
-_SHARE_FLOATS, _FEWEST_SHARES = 12 << 20, 4
-_REGRESSION_PATHS, _PILOT_PATHS = (2048, 16384), 1024
+_LARGEST_BATCH, _BATCH_FLOATS = 1024, 16 << 20
+_FITTING_PATHS, _FITTING_FLOATS = (2048, 16384), 12 << 20
+# Pools are fitted in at least so many shares, for several workers.
+_FEWEST_SHARES = 4
 # So many paths of the pilot should lie beyond the quantile.
 _PILOT_TAIL = 20
 # Beyond so many rules each is fitted on fewer paths, since their errors mostly cancel.
 _FEW_RULES = 8
 # What a knot holds besides its bonds: values, controls and samples.
-KNOT_FLOATS = 32
+_KNOT_FLOATS = 40
 
 
-def batch_size(plan: ExposurePlan) -> int:
-    size = Dimensions.of(plan.evolvers)
-    pool = max((pool.floats for pool in plan.pools), default=0)
-    return batch_for(size, len(plan.discounts), pool + plan.holders)
+def pool_floats(stretches: int, rows: int, features: int) -> int:
+    """A row has an amount and two flags in each stretch."""
+    return math.ceil(stretches * (1.25 * rows + 1 + features))
 
 
-def batch_floats(size: Dimensions, knots: int, further: int) -> int:
-    return size.batch_floats(1, 0, 0, 0) + size.most_observables + KNOT_FLOATS * knots + further
+def batch_floats(size: Dimensions, knots: int, pool: int, holders: int) -> int:
+    """The largest `pool` is held three times over while it is valued."""
+    drawn = size.batch_floats(1, 0, 0, 0) + size.most_observables
+    return drawn + _KNOT_FLOATS * knots + 3 * pool + holders
 
 
-def batch_for(size: Dimensions, knots: int, further: int) -> int:
+def batch_size(floats: int) -> int:
     batch = _LARGEST_BATCH
-    while batch > 16 and batch * batch_floats(size, knots, further) > _BATCH_FLOATS:
+    while batch > 16 and batch * floats > _BATCH_FLOATS:
         batch //= 2
     return batch
 
@@ -38,16 +41,24 @@ def rule_paths(paths: int, rules: int) -> int:
     return paths * _FEW_RULES // max(rules, _FEW_RULES)
 
 
-def regression_paths(paths: int) -> int:
-    fewest, most = _REGRESSION_PATHS
-    return min(max(paths // 4 // _LARGEST_BATCH * _LARGEST_BATCH, fewest), most)
+def fitting_paths(paths: int, floats: int) -> int:
+    """A fit holds the increments and at least the largest pool, which take so many `floats`."""
+    fewest, most = _FITTING_PATHS
+    count = min(max(min(paths // 4, _FITTING_FLOATS // floats), fewest), most)
+    return count - count % _LARGEST_BATCH
 
 
-def share_floats(floats: int, paths: int) -> float:
-    """Pools that are fitted together hold so many of all pools' `floats`."""
-    return min(_SHARE_FLOATS / paths, floats / _FEWEST_SHARES)
+def shares(pools: Sequence[int], increments: int, paths: int) -> list[slice]:
+    """Say which pools are fitted together, given each one's floats and those of the increments."""
+    most = min(_FITTING_FLOATS / paths - increments, sum(pools) / _FEWEST_SHARES)
+    firsts, held = [0], 0
+    for index, floats in enumerate(pools):
+        if held and held + floats > most:
+            firsts.append(index)
+            held = 0
+        held += floats
+    return [slice(*ends) for ends in pairwise([*firsts, len(pools)])]
 
 
 def pilot_paths(paths: int, quantile: float) -> int:
-    wanted = min(_PILOT_TAIL / (1 - quantile), paths)
-    return math.ceil(wanted / _PILOT_PATHS) * _PILOT_PATHS
+    return math.ceil(min(_PILOT_TAIL / (1 - quantile), paths) / _LARGEST_BATCH) * _LARGEST_BATCH
