@@ -58,7 +58,7 @@ def exact_epe(case: str) -> np.ndarray:
 
 
 def automatic_sofr() -> Request:
-    """The market of the SOFR example, carried on to 30 years, and the model that is chosen for it."""
+    """Carry the SOFR example's market on to 30 years, and have a model chosen for it."""
     request = example("sofr-calibration")
     curve = request["market"]["discount_curve"]
     curve["quotes"] += [{"type": "swap", "maturity": "31Y", "rate": 0.0395}]

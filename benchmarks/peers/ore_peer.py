@@ -1,7 +1,7 @@
 """Runs ORE's exposure simulation, from inputs that are written here. It needs only ORE's wheel.
 
 Each line of input is a case and a seed, as JSON, and each line of output is the CPU seconds and the
-EPE on 80 quarterly dates. The engine is ORE's quickest, American Monte Carlo on a computation graph.
+EPE on 80 quarterly dates. The engine is its quickest: American Monte Carlo on a graph.
 """
 
 import csv
@@ -19,16 +19,16 @@ YEAR, RATE, SIGMA, KAPPA, NOTIONAL, STRIKE, PATHS = 2025, 0.03, 0.01, 0.03, 1e6,
 ASOF, INDEX, SEQUENCE = f"{YEAR}-01-15", "EUR-FLAT-6M", "SobolBrownianBridge"
 
 
-def tags(**kw):
+def tags(**kw: object) -> str:
     return "".join(f"<{k}>{v}</{k}>" for k, v in kw.items())
 
 
-def params(d):
+def params(d: dict[str, object]) -> str:
     return "".join(f'<Parameter name="{k}">{v}</Parameter>' for k, v in d.items())
 
 
-def legs(start, end, strike, payer):
-    def leg(kind, pays, tenor, data):
+def legs(start: int, end: int, strike: float, payer: bool) -> str:
+    def leg(kind: str, pays: bool, tenor: str, data: str) -> str:
         rules = tags(
             StartDate=f"{YEAR + start}-01-15",
             EndDate=f"{YEAR + end}-01-15",
@@ -56,12 +56,13 @@ def legs(start, end, strike, payer):
     )
 
 
-def trade(name, kind, body):
+def trade(name: str, kind: str, body: str) -> str:
     envelope = tags(CounterParty="CP", NettingSetId="NS", AdditionalFields="")
-    return f'<Trade id="{name}">{tags(TradeType=kind, Envelope=envelope)}<{kind}Data>{body}</{kind}Data></Trade>'
+    inside = tags(TradeType=kind, Envelope=envelope, **{f"{kind}Data": body})
+    return f'<Trade id="{name}">{inside}</Trade>'
 
 
-def portfolio(case):
+def portfolio(case: str) -> str:
     if case == "bermudan":  # payer into the swap that ends in year 20, exercisable in years 1..19
         dates = "".join(tags(ExerciseDate=f"{YEAR + y}-01-15") for y in range(1, 20))
         option = tags(
@@ -80,7 +81,13 @@ def portfolio(case):
     )
 
 
-def product(kind, model, engine, model_params=None, engine_params=None):
+def product(
+    kind: str,
+    model: str,
+    engine: str,
+    model_params: dict | None = None,
+    engine_params: dict | None = None,
+) -> str:
     return (
         f'<Product type="{kind}">'
         + tags(
@@ -93,7 +100,7 @@ def product(kind, model, engine, model_params=None, engine_params=None):
     )
 
 
-def inputs(case, seed, folder):
+def inputs(case: str, seed: int, folder: str) -> dict[str, str]:
     amc = {
         "Training.Sequence": SEQUENCE,
         "Training.Seed": seed + 1,
@@ -118,7 +125,7 @@ def inputs(case, seed, folder):
         "ShiftHorizon": 0,
         "Tolerance": 1e-4,
     }
-    constant = dict(ParamType="Constant", TimeGrid="")
+    constant = {"ParamType": "Constant", "TimeGrid": ""}
     model = tags(
         CalibrationType="None",
         Volatility=tags(Calibrate="N", VolatilityType="HullWhite", **constant, InitialValue=SIGMA),
@@ -135,16 +142,16 @@ def inputs(case, seed, folder):
         "amcPricingEnginesFile": "amc.xml",
         "baseCurrency": "EUR",
     }
-    unused_vols = dict(
-        SwapIndices=tags(SwapIndex=tags(Name="EUR-CMS-1Y", DiscountingIndex=INDEX)),
-        SwaptionVolatilities=tags(
+    unused_vols = {
+        "SwapIndices": tags(SwapIndex=tags(Name="EUR-CMS-1Y", DiscountingIndex=INDEX)),
+        "SwaptionVolatilities": tags(
             Simulate="false",
             ReactionToTimeDecay="ForwardVariance",
             Currencies=tags(Currency="EUR"),
             Expiries="1Y",
             Terms="1Y",
         ),
-    )
+    }
     simulation |= {"amcCg": "CubeGeneration", "amcCgPricingEnginesFile": "amccg.xml"}
     analytics = {
         "npv": {"active": "Y", "baseCurrency": "EUR", "outputFileName": "npv.csv"},
@@ -297,11 +304,15 @@ def inputs(case, seed, folder):
             )
         ),
         "today.xml": f"""<TodaysMarket><Configuration id="default"/>
-            <DiscountingCurves id="default"><DiscountingCurve currency="EUR">Yield/EUR/FLAT</DiscountingCurve>
-            </DiscountingCurves><IndexForwardingCurves id="default"><Index name="{INDEX}">Yield/EUR/FLAT</Index>
-            </IndexForwardingCurves><DefaultCurves id="default"><DefaultCurve name="CP">Default/EUR/CP</DefaultCurve>
-            </DefaultCurves><SwapIndexCurves id="default"><SwapIndex name="EUR-CMS-1Y">
-            <Discounting>{INDEX}</Discounting></SwapIndex></SwapIndexCurves><SwaptionVolatilities id="default">
+            <DiscountingCurves id="default">
+            <DiscountingCurve currency="EUR">Yield/EUR/FLAT</DiscountingCurve></DiscountingCurves>
+            <IndexForwardingCurves id="default">
+            <Index name="{INDEX}">Yield/EUR/FLAT</Index></IndexForwardingCurves>
+            <DefaultCurves id="default">
+            <DefaultCurve name="CP">Default/EUR/CP</DefaultCurve></DefaultCurves>
+            <SwapIndexCurves id="default"><SwapIndex name="EUR-CMS-1Y">
+            <Discounting>{INDEX}</Discounting></SwapIndex></SwapIndexCurves>
+            <SwaptionVolatilities id="default">
             <SwaptionVolatility currency="EUR">SwaptionVolatility/EUR/V</SwaptionVolatility>
             </SwaptionVolatilities></TodaysMarket>""",
         "engines.xml": tags(
@@ -362,7 +373,7 @@ def inputs(case, seed, folder):
     }
 
 
-def run(case, seed, folder):
+def run(case: str, seed: int, folder: str) -> list[float]:
     Path(folder, "out").mkdir()
     for name, text in inputs(case, seed, folder).items():
         Path(folder, name).write_text(text)

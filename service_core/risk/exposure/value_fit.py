@@ -1,9 +1,9 @@
 """A value fit is one stretch's regression, for all the rows of a pool.
 
 It is the regression of a rule of exercise, with two changes that a value needs and a decision does
-not. A clock's activity is kept out of the basis's indices: it raises an option's value, but an index
-that held it would smear the kink at the strike. And the activity, like a trade's memory, multiplies
-the first index's splines, since it changes the value's shape.
+not. A clock's activity is kept out of the basis's indices: it raises an option's value, but an
+index that held it would smear the kink at the strike. And the activity, like a trade's memory,
+multiplies the first index's splines, since it changes the value's shape.
 """
 
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ class ValueFit:
     def fitting(
         cls, state: State, moves: Moves, targets: Floats, settled: Floats, weights: Floats
     ) -> tuple["ValueFit", Floats]:
-        """Also give the fitted values. `weights` undo the tilts under which the paths were drawn."""
+        """Also give the fitted values. `weights` undo the tilts of the paths."""
         scale, features = state.scale, state.features
         linear = features[: len(features) - state.is_clocked]
         aims = _aims([targets, settled], linear, scale, weights)
