@@ -1,8 +1,8 @@
 """This benchmark times a desk's work beside release 0.2.0: `python -m benchmarks.release`.
 
 Each has one worker, is asked over HTTP, and gets a model that no cache has seen. The release runs
-at its default settings. Today's code takes the fewest paths, in powers of two, that give about the
-same standard error, and is charged the square of any shortfall.
+at its default settings. Today's code takes the fewest paths on a ladder that give about the same
+standard error, and is charged the square of any shortfall.
 """
 
 import argparse
@@ -33,11 +33,11 @@ from tests.processes import COMMAND, Server, serving
 RELEASE = "fb32f6a"
 ROWS = "swaption", "bermudan", "hedged", "digital", "book", "fit"
 HEADER = "work", "0.2.0", "now", "paths", "sooner", "in CPU time", "figures"
+LADDER = [share << power for power in range(10, 16) for share in (2, 3)]
 
 _ROOT = Path(__file__).parents[1]
 _QUOTES = "usd-sofr-2024-03-19.json"
-_FEWEST_PATHS, _MOST_PATHS = 1024, 1 << 18
-_ABOUT_THE_SAME = 1.1
+_ABOUT_THE_SAME = 1.05
 _SEEDS = count(1)
 
 
@@ -133,10 +133,8 @@ def _matching_paths(old: Server, new: Server, work: Work) -> int:
     def error(server: Server, paths: int) -> float:
         return _error(work, [_run(server, work, paths) for _ in range(-(-work.rounds // 3))])
 
-    wanted, paths = _ABOUT_THE_SAME * error(old, DEFAULT_PATHS), _FEWEST_PATHS
-    while paths < _MOST_PATHS and error(new, paths) > wanted:
-        paths *= 2
-    return paths
+    wanted = _ABOUT_THE_SAME * error(old, DEFAULT_PATHS)
+    return next((paths for paths in LADDER if error(new, paths) <= wanted), LADDER[-1])
 
 
 def _row(name: str, runs: Sequence[Sequence[Timing]], paths: str, charge: float) -> list[str]:

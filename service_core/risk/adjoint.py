@@ -9,6 +9,7 @@ of the state goes back as `x̄ = F'(x)ᵀ x̄'`. A rule of exercise is held fixe
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +17,37 @@ from scipy import sparse
 from service_core.arrays import Floats, Indices
 from service_core.montecarlo.evolvers.bond_sums import pillar_jacobian, term_jacobian
 from service_core.montecarlo.evolvers.history import LARGEST_STATE, Adjoints
+from service_core.montecarlo.evolvers.layout import place
 from service_core.montecarlo.paths import Paths
 from service_core.products.payoffs.observables import add_ratio_adjoints
 from service_core.risk.directions import Directions
 from service_core.risk.holdings import HeldChunk
 from service_core.risk.plan import GreekPlan
 from service_core.risk.sampler import GreekSampler
+
+# A dense product is the quicker for a row with more than this share of entries.
+_THICK = 0.1
+
+
+class _Moves(NamedTuple):
+    """These are the directions as [direction, input]: a sparse part, and a few dense `rows`."""
+
+    thin: sparse.csr_array
+    rows: Indices
+    thick: Floats
+
+    @classmethod
+    def of(cls, matrix: sparse.sparray) -> "_Moves":
+        moves = sparse.csr_array(matrix)
+        is_thick = np.diff(moves.indptr) > _THICK * moves.shape[1]
+        thin = sparse.csr_array(sparse.diags_array(1.0 - is_thick) @ moves)
+        thin.eliminate_zeros()
+        return cls(thin, rows := np.flatnonzero(is_thick), moves[rows].toarray())
+
+    def __call__(self, of_inputs: Floats) -> Floats:
+        greeks: Floats = self.thin @ of_inputs
+        greeks[self.rows] = self.thick @ of_inputs
+        return greeks
 
 
 class Adjoint(GreekSampler):
@@ -40,11 +66,11 @@ class Adjoint(GreekSampler):
         used = np.unique(np.concatenate([m.indices for m in (of_start, *jacobians)]))
         self._curve_jacobians = [sparse.csr_array(matrix[:, used]) for matrix in jacobians]
         self._of_start = sparse.csr_array(of_start[:, used].T)
-        self._pillar_moves = sparse.csr_array(directions.pillars[:, used])
-        self._loading_moves = directions.loadings
+        self._moves = _Moves.of(sparse.hstack([directions.pillars[:, used], directions.loadings]))
         self._blocks = directions.blocks_of(dynamics)
         self._loadings = len(directions.block_ends) + 1, grid.rows, grid.factors
         self._held = [[_held(chunk, t) for t in range(plan.count)] for chunk in plan.chunks]
+        self._steps = [self._steps_of(plan, target) for target in range(plan.count)]
         from_curve = (directions.pillars @ self._parity_derivatives(plan)).T
         floats = len(used) + directions.loadings.shape[1] + 3 * len(directions)
         super().__init__(plan, plan.evolvers, from_curve, floats)
@@ -52,11 +78,13 @@ class Adjoint(GreekSampler):
     def samples(self, paths: Paths, side: int | None = None) -> Iterator[Floats]:
         plan, lead, history = self.plan, self.evolvers.lead, paths.history(0)
         for target in range(plan.count):
+            of_inputs = np.zeros((self._moves.thin.shape[1], paths.count))
+            of_pillars, of_loadings = np.split(of_inputs, self._of_start.shape[:1])
             adjoints = Adjoints(
                 np.zeros_like(history.states),
                 np.zeros_like(history.log_anchors),
-                np.zeros((self._of_start.shape[0], paths.count)),
-                np.zeros((*self._loadings, paths.count)),
+                of_pillars,
+                of_loadings.reshape(*self._loadings, paths.count),
             )
             for part, weighted, observed, of_observed in self._observed_adjoints(paths, target):
                 curve_state, observations = paths.curve_state(0, weighted), lead.observations[part]
@@ -74,15 +102,23 @@ class Adjoint(GreekSampler):
             if lead.dynamics.grid.measure.is_spot:
                 # A bond reads a runaway state as capped. The steps' own cap is in `reverse_pass`.
                 adjoints.states[history.states > LARGEST_STATE] = 0
+            increments = paths.increments().until(self._steps[target])
             of_start = paths.engine.reverse_pass(
-                lead.dynamics, history, paths.increments(), self._blocks, adjoints
+                lead.dynamics, history, increments, self._blocks, adjoints
             )
             if self._held_loadings is not None:
                 # A row's volatilities fall by the share by which its `L + s` rises.
                 of_start -= np.einsum("brf,brfp->rp", self._held_loadings, adjoints.loadings)
-            of_pillars = adjoints.pillars + self._of_start @ of_start
-            of_loadings = adjoints.loadings.reshape(-1, paths.count)
-            yield self._pillar_moves @ of_pillars + self._loading_moves @ of_loadings
+            of_pillars += self._of_start @ of_start
+            yield self._moves(of_inputs)
+
+    def _steps_of(self, plan: GreekPlan, target: int) -> int:
+        """Count the steps to the last date that a target reads. Its reverse pass starts there."""
+        times = [own.payoff.observables.times for own in plan.payoffs if own.holdings[target]]
+        for chunk, held in zip(plan.chunks, self._held, strict=True):
+            times.append(chunk.chunk.observables.times[chunk.legs[held[target][0]]].ravel())
+        last = np.concatenate([[0.0], *times]).max(keepdims=True)
+        return int(place(plan.dynamics.edges, last)[0][0]) + 1
 
     def _observed_adjoints(
         self, paths: Paths, target: int

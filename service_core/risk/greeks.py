@@ -203,11 +203,15 @@ class Risk:
         ends: Floats,
         executor: Executor,
     ) -> hedging.VegaProjection:
-        settings = replace(hedges.simulation, paths=priced.measurement.paths, target_std_error=None)
+        schedule = hedging.schedule_beside(self._pricer, priced.measurement.schedule)
+        settings = replace(hedges.simulation, paths=schedule.paths, target_std_error=None)
         report = hedges.run(executor, ignore_progress, settings).report
         quoted = hedging.HedgeQuotes.of(hedges, report)
         count, first = len(hedges.products), len(self._pricer.products)
         task = self._task(priced, surveys, range(first, first + count), each=True)
+        if schedule != task.schedule:
+            own = replace(task.task, sequence=settings.chosen_sequence)
+            task = replace(task, task=own, schedule=schedule)
         elements = hedging.element_moves(hedges.model, ends)
         grid, curves = self._pricer.task.grid, self._curve_moves
         directions = Directions.of_volatilities(grid, elements, ends)

@@ -8,10 +8,12 @@ The parallel vega is a last element, so heavy that the hedges all but cancel it.
     the hedges' vegas ──► a matrix ──► × the trade's vegas ──► amounts of the hedges
 
 Both kinds of vega are noisy, and their noises may add or cancel. So both are measured on the same
-batches of paths, and an amount's error is that of its linear response to each batch.
+batches of paths, and an amount's error is that of its linear response to each batch. Beside
+path payoffs, whose vegas have far more noise, the hedges take fewer paths, of their own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +22,7 @@ from service_core.arrays import Floats, Singles
 from service_core.errors import InputError
 from service_core.execution import checkpoint
 from service_core.model.libor import LiborModel
+from service_core.montecarlo.blocks import PathSchedule
 from service_core.pricing.pricer import Pricer
 from service_core.pricing.reporting.results import Estimate, Hedge, Report
 from service_core.risk.figures import Figures
@@ -31,6 +34,24 @@ _MOST_BLOCKS, _MOST_ELEMENTS = 12, 3000
 _SMALLEST_MIX = 2e-3
 # The share of a swing over which the least squares are differenced.
 _NUDGE = 1e-3
+# Beside path payoffs they take this share of the paths, which adds a tenth to an amount's error.
+# That part of the error needs few groups.
+_SHARE_BESIDE_PAYOFFS, _FEWEST_PATHS, _OWN_GROUPS, _STREAM = 4, 1024, 8, 19
+
+
+def paths_beside(products: Pricer, paths: int) -> int:
+    """The hedges take so many where the products take these `paths`."""
+    has_options = any(trade.is_strip for trade in products.result_index.book.trades)
+    if has_options or not products.simulation.variance_reduction:
+        return paths
+    return min(max(paths // _SHARE_BESIDE_PAYOFFS, _FEWEST_PATHS), paths)
+
+
+def schedule_beside(products: Pricer, schedule: PathSchedule) -> PathSchedule:
+    paths = paths_beside(products, schedule.paths)
+    if paths == schedule.paths:
+        return schedule
+    return replace(schedule, stream=_STREAM, paths=paths, first_look=0, groups=_OWN_GROUPS)
 
 
 def block_ends(hedges: Pricer) -> Floats:
@@ -115,7 +136,8 @@ class VegaProjection:
         """
         amounts, buckets = vegas @ self.amounts.T, self.deltas.shape[1]
         of_amounts, of_nets = np.zeros_like(amounts), np.zeros((len(vegas), buckets))
-        for of_hedges, own in zip(self.swings, own_swings, strict=True):
+        none = np.zeros_like(self.swings[0])
+        for of_hedges, own in zip_longest(self.swings, own_swings, fillvalue=none):
             checkpoint()
             nudged, _ = _least_squares(self.vegas + _NUDGE * of_hedges[:, buckets:], self.rank)
             swings = own[:, buckets:] + (vegas @ nudged.T - amounts) / _NUDGE

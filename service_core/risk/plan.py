@@ -18,6 +18,7 @@ from service_core.pricing.planning.design import Design, strike_aims
 from service_core.pricing.planning.task import Task
 from service_core.risk.controls.features import Features, featured_options
 from service_core.risk.controls.indicators import Indicators, indicator_part
+from service_core.risk.controls.slope_hedge import SlopeHedge
 from service_core.risk.held_payoff import HeldPayoff
 from service_core.risk.holdings import HeldChunk, Targets
 
@@ -68,6 +69,12 @@ class GreekPlan:
             if held.any()
         }
         bond_sums = tuple(design.bond_sums[index] for index in (*chunks, *payoffs))
+        # Gamma's sides have rules of their own, and today's hedge would follow neither.
+        hedges = (
+            SlopeHedge(part, own.payoff, rule, tuple(design.innovations(own.payoff)), own.holdings)
+            for part, own in enumerate(payoffs.values(), start=len(chunks))
+            if (rule := own.survey.rules[0]) and not grids
+        )
         generator = design.generator(design.sampling(aims, tilted=bool(chunks)))
         return cls(
             Evolvers.of(task.engine, generator, task.schemes[:1], bond_sums),
@@ -75,7 +82,7 @@ class GreekPlan:
             tuple(chunks.values()),
             tuple(payoffs.values()),
             targets.sizes,
-            Features.of(design, indicators, featured, of_payoffs),
+            Features.of(design, indicators, featured, of_payoffs, hedges),
         )
 
     @property

@@ -1,5 +1,6 @@
 """The adjoint and the bumps share this sampler: its tiles of paths, its pilot run and its sums."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import islice
@@ -17,8 +18,16 @@ from service_core.risk.controls.features import ControlFit
 from service_core.risk.plan import GreekPlan
 
 _PILOT_STREAM, PILOT_PATHS = 9, 2048
+# A shorter run's pilot has a quarter of its paths, but at least so many for each feature.
+_SHORTEST_PILOT, _PATHS_A_FEATURE = 512, 6
 # Targets are summed a few at a time, since with many of them Python's calls would take the time.
 _SAMPLES_AT_A_TIME = 1 << 16
+
+
+def pilot_paths(paths: int, features: int) -> int:
+    """It is a power of two, so that it makes whole batches."""
+    wanted = max(paths // 4, _PATHS_A_FEATURE * features, _SHORTEST_PILOT)
+    return min(1 << round(math.log2(wanted)), PILOT_PATHS)
 
 
 class GreekSampler(ABC):
@@ -51,13 +60,14 @@ class GreekSampler(ABC):
         Together, nearly equal indicators could mimic the softening itself, whose bias would then
         stay.
         """
-        plan, size = self.plan, min(schedule.batch_size, PILOT_PATHS)
-        if not plan.features:
+        if not (plan := self.plan).features:
             return
+        count = pilot_paths(schedule.paths, plan.features.most)
+        size = min(schedule.batch_size, count)
         models = len(plan.features.indicators)
         sides = [None] if models < 2 else list(range(models))
         fits = [[ControlFit() for _ in range(plan.count)] for _ in sides]
-        for start in range(0, PILOT_PATHS, size):
+        for start in range(0, count, size):
             random = plan.evolvers.random(schedule.seed, _PILOT_STREAM, start)
             for paths in self._tiles(plan.evolvers.draw(random, size)):
                 for side, own in zip(sides, fits, strict=True):
@@ -77,7 +87,8 @@ class GreekSampler(ABC):
             features = self.plan.features(paths) if self._coefficients else []
             each, together = self.samples(paths), max(_SAMPLES_AT_A_TIME // total.size, 1)
             for first in range(0, rows, together):
-                samples = np.array(list(islice(each, together)))
+                listed = list(islice(each, together))
+                samples = np.array(listed) if len(listed) > 1 else listed[0][None]
                 some = slice(first, first + len(samples))
                 if self._coefficients:
                     controls = zip(samples, self._coefficients[some], features[some], strict=True)

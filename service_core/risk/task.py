@@ -41,9 +41,13 @@ class GreekTask:
     def along(
         self, directions: Directions, watched: Flags, executor: Executor, on_progress: OnProgress
     ) -> Figures:
-        """Measure along each direction, with swings for those that are `watched`."""
+        """Measure along each direction, with swings for those that are `watched`.
+
+        Those are of the schedule's groups, if it has any.
+        """
         plan, live, adjoint = run_one(executor, _prepare, self, directions)
-        groups = min(GROUPS, self.schedule.paths) if watched.any() else 1
+        wanted = self.schedule.groups if self.schedule.groups > 1 else GROUPS
+        groups = min(wanted, self.schedule.paths) if watched.any() else 1
         schedule, rows = replace(self.schedule, groups=groups), plan.rows
         table = np.zeros((3, rows, len(directions)))
         swings = np.zeros((groups, rows, watched.sum()), np.float32)

@@ -16,7 +16,12 @@ from service_core.fourier.series import Series, stop_loss
 from service_core.model.grid import RateGrid
 from service_core.montecarlo.callability.regression import Lines, Moves
 from service_core.montecarlo.callability.waves import ClockedInnovation
-from service_core.montecarlo.controls.directions import law_along, moves_over, of_variance_one
+from service_core.montecarlo.controls.directions import (
+    law_along,
+    moves_over,
+    of_variance_one,
+    variables_of,
+)
 from service_core.montecarlo.evolvers.dynamics import Dynamics, Increments
 
 # Of the underlying, its front and their twist, in deviations. A strike is used only on a side where
@@ -35,13 +40,15 @@ _HELD_RARITY = 16.0
 @dataclass(frozen=True, eq=False)
 class Hinges:
     """A variable is held between `low` and `high`. Each hinge is a call or a put on it, whichever
-    is idle on most paths. `means` has the variable's and then the hinges'; `blur` is a series'."""
+    is idle on most paths. `means` has the variable's and then the hinges'; `blur` is a series'.
+    The variable passes each strike with one of the `chances`."""
 
     low: float
     high: float
     strikes: Floats
     means: Floats
     blur: float
+    chances: Floats
 
     def __call__(self, variable: Floats, blur: Floats) -> Floats:
         """Give the held variable and then its hinges, less their means, as [function, path]."""
@@ -53,6 +60,12 @@ class Hinges:
         np.maximum(hinges, 0, out=hinges)
         functions -= self.means[:, None]
         return functions
+
+    def slopes(self, variable: Floats, blur: Floats) -> Floats:
+        """Give the hinges' slopes, less their means, as [hinge, path]."""
+        blurred = variable + self.blur * blur if self.blur else variable
+        slopes: Floats = (blurred > self.strikes[:, None]) - self.chances[:, None]
+        return slopes
 
     @cached_property
     def lines(self) -> Lines:
@@ -78,12 +91,22 @@ class HingedInnovation:
     compounds: bool
 
     def __call__(self, increments: Increments, blur: Floats) -> Moves:
-        directions = self.directions.reshape(len(self.directions), -1)
-        variables = directions @ increments.moves[self.steps].reshape(directions.shape[1], -1)
+        variables = variables_of(self.directions, increments.moves[self.steps])
         whole, front, *twist = (of(x, blur) for of, x in zip(self.hinges, variables, strict=False))
         lesser = np.vstack([front if self.compounds else front[1:], *(own[1:] for own in twist)])
         further = variables[len(self.hinges) :]
         return Moves(whole[:1], further, lesser, whole[1:], self.hinges[0].lines)
+
+    def slopes(self, increments: Increments, blur: Floats, size: float) -> Moves:
+        """Say how each changes, less its mean, if the span and its front both move by `size`."""
+        variables = variables_of(self.directions[:2], increments.moves[self.steps])
+        whole, front = (
+            size * h.slopes(x, blur) for h, x in zip(self.hinges, variables, strict=False)
+        )
+        twists = sum(len(own.strikes) for own in self.hinges[2:])
+        counts = 1, len(self.directions) - len(self.hinges), int(self.compounds), twists
+        main, further, line, twist = (np.zeros((count, len(blur))) for count in counts)
+        return Moves(main, further, np.vstack([line, front, twist]), whole)
 
 
 Innovation = HingedInnovation | ClockedInnovation
@@ -138,7 +161,8 @@ def _hinges(law: Law, wanted: tuple[float, ...]) -> Hinges:
     series = Series.fitting(law)
     low, high = min(law.lower.reach(_HELD_RARITY), -4.0), max(law.upper.reach(_HELD_RARITY), 4.0)
     strikes = np.array([strike for strike in wanted if low <= 2 * strike <= high])
-    calls = stop_loss(law, series).at(np.r_[low, strikes, high])
+    inverted = stop_loss(law, series)
+    calls = inverted.at(np.r_[low, strikes, high])
     mean, held_calls = low + calls[0] - calls[-1], calls[1:-1] - calls[-1]
     means = np.r_[mean, held_calls - (strikes < 0) * (mean - strikes)]
-    return Hinges(low, high, strikes, means, series.blur)
+    return Hinges(low, high, strikes, means, series.blur, inverted.chance_above(strikes))

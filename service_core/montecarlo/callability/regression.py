@@ -81,6 +81,11 @@ class Regression:
             coefficients[:, row, part] = solved[slice(*ends)].T
         return cls(basis, coefficients)
 
+    @property
+    def innovations(self) -> int:
+        """It holds so many."""
+        return int(self.coefficients.shape[1]) - 1
+
     def split(self, functions: Floats, moves: Moves) -> tuple[Floats, Floats]:
         """Give the continuations and the hedges' gains, both as [target, path]."""
         fitted = self.coefficients @ functions

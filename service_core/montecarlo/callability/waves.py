@@ -18,6 +18,7 @@ from service_core.arrays import Complexes, Floats
 from service_core.fourier.clocked_law import ClockTransform, driver_terms
 from service_core.fourier.transform import sum_over_time
 from service_core.montecarlo.callability.regression import Moves
+from service_core.montecarlo.controls.directions import variables_of
 from service_core.montecarlo.evolvers.dynamics import Dynamics, Increments
 
 # Each is θ in radians a deviation, and a over the mean activity. First come the waves of the
@@ -56,6 +57,11 @@ class Waves(NamedTuple):
         functions -= _polar(a.real + b.real * opening, a.imag + b.imag * opening)
         return functions
 
+    def slopes(self, variable: Floats, opening: Floats, closing: Floats) -> Floats:
+        """Give their slopes in the variable, which are waves again."""
+        cosines, sines = np.split(self(variable, opening, closing), 2)
+        return np.vstack([-self.frequencies * sines, self.frequencies * cosines])
+
 
 @dataclass(frozen=True, eq=False)
 class ClockedInnovation:
@@ -89,8 +95,7 @@ class ClockedInnovation:
         return cls(steps, directions, waves, compounds, of_clock, lines, units)
 
     def __call__(self, increments: Increments, blur: Floats) -> Moves:
-        directions = self.directions.reshape(len(self.directions), -1)
-        variables = directions @ increments.moves[self.steps].reshape(directions.shape[1], -1)
+        variables = variables_of(self.directions, increments.moves[self.steps])
         opening, closing = increments.activities[[self.steps.start, self.steps.stop]]
         drawn = np.array([increments.durations[self.steps].sum(axis=0), closing])
         surprises = (drawn - self.lines[:, :1] - self.lines[:, 1:] * opening) / self.units
@@ -100,6 +105,18 @@ class ClockedInnovation:
         further = np.vstack([variables[len(self.waves) :], surprises, curved])
         front = variables[1 : 1 + self.compounds]
         return Moves(variables[:1], further, np.vstack([front, *lesser]), whole)
+
+    def slopes(self, increments: Increments, blur: Floats, size: float) -> Moves:
+        """Say how each changes, less its mean, if the span and its front both move by `size`."""
+        variables = variables_of(self.directions[:2], increments.moves[self.steps])
+        activities = increments.activities[[self.steps.start, self.steps.stop]]
+        pairs = zip(self.waves, variables, strict=False)
+        whole, front = (size * waves.slopes(variable, *activities) for waves, variable in pairs)
+        others = len(self.directions) - len(self.waves) + 2 + len(_WAVES_OF_THE_CLOCK)
+        twists = sum(2 * len(own.frequencies) for own in self.waves[2:])
+        counts = 1, others, int(self.compounds), twists
+        main, further, line, twist = (np.zeros((count, len(blur))) for count in counts)
+        return Moves(main, further, np.vstack([line, front, twist]), whole)
 
 
 def _polar(logs: Floats, angles: Floats) -> Floats:

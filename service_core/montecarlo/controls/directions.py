@@ -26,6 +26,12 @@ def of_variance_one(direction: Floats, variances: Floats) -> Floats:
     return rounded
 
 
+def variables_of(directions: Floats, moves: Floats) -> Floats:
+    """Give [variable, path] for directions [variable, step, factor] and those steps' moves."""
+    variables: Floats = directions.reshape(len(directions), -1) @ moves.reshape(-1, moves.shape[2])
+    return variables
+
+
 def law_along(dynamics: Dynamics, steps: slice, direction: Floats) -> Law:
     """Give that of the increments over the steps' mean durations, as if there were no clock."""
     return IndependentLaw.of(

@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from service_core.model.drawn_clock import DrawnClock
 from service_core.model.drift import STRESS_MULTIPLE, Drift, build_drift
 from service_core.model.drivers.base import Driver
 from service_core.model.grid import RateGrid
+from service_core.model.measure import Measure
 from service_core.model.moments import check_moments
 from service_core.montecarlo.evolvers.layout import Layout
 
@@ -23,6 +24,8 @@ from service_core.montecarlo.evolvers.layout import Layout
 _STRESS_DEVIATIONS = 3.0
 # It is judged again once fewer of its rates are left, since those may need fewer nodes.
 _SHARE_OF_JUDGED_ROWS = 0.8
+# A drift with so many loadings takes at most 0.3 MB, and usually a tenth of that.
+_MOST_LOADINGS_KEPT = 400
 
 
 class Increments(NamedTuple):
@@ -101,7 +104,7 @@ class Dynamics(SentBare):
                     drift = judged.without_fixed(rows, weights)
                 else:
                     terms = grid.drivers[span], grid.loadings[span, rows], weights[rows]
-                    drift = build_drift(*terms, grid.measure, nodes, like is not None)
+                    drift = _built(*terms, grid.measure, nodes, like is not None)
                     judged = _Judged(drift, grid.drivers[span], rows)
                 if first_live > low:
                     drift = drift.with_running_rate(grid.drivers[span], grid.loadings[span, low])
@@ -178,6 +181,33 @@ class Dynamics(SentBare):
             values = getattr(drift, name)
             rows[(slice(first, first + len(values)), *map(slice, values.shape[1:]))] = values
         return table
+
+
+def _built(
+    drivers: tuple[Driver, ...],
+    loadings: Floats,
+    weights: Floats,
+    measure: Measure,
+    nodes: tuple[int, ...] | None,
+    exactly: bool,
+) -> Drift:
+    """A request's prices, Greeks and hedges each plan on the same drifts, but a bump's are new."""
+    if exactly or loadings.size > _MOST_LOADINGS_KEPT or loadings.size == 0:
+        return build_drift(drivers, loadings, weights, measure, nodes, exactly)
+    return _kept(drivers, loadings.tobytes(), weights.tobytes(), measure, nodes)
+
+
+@lru_cache(maxsize=128)
+def _kept(
+    drivers: tuple[Driver, ...],
+    loadings: bytes,
+    weights: bytes,
+    measure: Measure,
+    nodes: tuple[int, ...] | None,
+) -> Drift:
+    by_factor = np.frombuffer(loadings).reshape(-1, len(drivers)).copy()
+    by_state = np.frombuffer(weights).reshape(len(by_factor), -1)
+    return build_drift(drivers, by_factor, by_state, measure, nodes)
 
 
 class _Judged(NamedTuple):

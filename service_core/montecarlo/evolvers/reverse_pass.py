@@ -24,7 +24,10 @@ def reverse_pass(
     blocks: Indices,
     adjoints: Adjoints,
 ) -> Floats:
-    """Add to `adjoints.loadings`, and return the derivatives in today's states."""
+    """Add to `adjoints.loadings`, and return the derivatives in today's states.
+
+    It starts from the last step of the `increments`, and no later one may have adjoints.
+    """
     layout = dynamics.layout
     spot = dynamics.grid.measure.is_spot
     weight_slots = dynamics.layout.weight_slots
@@ -35,7 +38,7 @@ def reverse_pass(
         (low, high), slot = layout.kept[edge], layout.slots[edge]
         of_states[low:high] += adjoints.states[slot + low : slot + high]
 
-    for index, step in reversed(list(enumerate(dynamics.steps))):
+    for index, step in reversed(list(enumerate(dynamics.steps[: len(increments.moves)]))):
         checkpoint()
         rows, half = step.rows, increments.durations[index] / 2
         before, after = (history.weights[s + rows.start :] for s in weight_slots[index : index + 2])

@@ -2,11 +2,13 @@
 
     a target's options ──► their tables times indicators, in a few groups ──┐
     a path payoff ───────► the same of a few options like it ───────────────┼─► features
+                  ├──────► the slope of its own hedge ──────────────────────┤
                   └──────► the drivers' own moves ──────────────────────────┘
 
 Their coefficients for every Greek at once are fitted on a pilot run, and then held fixed.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +20,7 @@ from service_core.montecarlo.evolvers.dynamics import Dynamics
 from service_core.montecarlo.paths import Paths
 from service_core.pricing.planning.design import Design
 from service_core.risk.controls.indicators import Indicators
+from service_core.risk.controls.slope_hedge import SlopeHedge
 from service_core.risk.holdings import Targets
 
 # Beyond these the features would cost more than they save.
@@ -32,6 +35,7 @@ class Features:
 
     Target `t` has the features `groupings[t][side] @ indicators[side]`, and if it is `general` also
     the drivers' moves over the `stretches`, and a clock's surprises over the `clock_stretches`.
+    It then has the sum of its `hedges` too.
     """
 
     indicators: tuple[Indicators, ...]
@@ -39,6 +43,7 @@ class Features:
     general: Flags
     stretches: Floats
     clock_stretches: Floats
+    hedges: tuple[SlopeHedge, ...]
 
     @classmethod
     def of(
@@ -47,6 +52,7 @@ class Features:
         indicators: list[Indicators],
         featured: sparse.csr_array,
         payoffs: Floats,
+        hedges: Iterable[SlopeHedge],
     ) -> "Features":
         """`featured` is [target, option], and `payoffs` [target, payoff]."""
         count = featured.shape[0]
@@ -54,10 +60,24 @@ class Features:
         groupings = tuple(tuple(side.grouping(own) for side in indicators) for own in dense)
         general: Flags = np.logical_or(payoffs.any(axis=1), ~dense.any(axis=1))
         general &= design.task.variance_reduction and count <= MOST_FEATURED_TARGETS
-        return cls(tuple(indicators), groupings, general, *_stretch_sums(design.dynamics))
+        used = tuple(hedges) if general.any() else ()
+        return cls(tuple(indicators), groupings, general, *_stretch_sums(design.dynamics), used)
 
     def __bool__(self) -> bool:
         return bool(self.indicators) or bool(self.general.any())
+
+    @property
+    def most(self) -> int:
+        """One target has at most about so many."""
+        of_options = (
+            sum(
+                g.shape[0] * own.means.shape[1]
+                for g, own in zip(sides, self.indicators, strict=True)
+            )
+            for sides in self.groupings
+        )
+        general = 2 * len(self.stretches) + len(self.clock_stretches) + 2
+        return int(max(of_options)) + general * bool(self.general.any())
 
     def __call__(self, paths: Paths, side: int | None = None) -> list[Floats]:
         """Give each target's as [feature, path], with a mean of zero, perhaps of one `side`."""
@@ -70,13 +90,18 @@ class Features:
                 ratios = paths.likelihood_ratios
                 # A payoff's Greek carries the weight, whose noise would be most of its own.
                 moves = np.vstack([moves * ratios, ratios - 1])
-        features = []
-        for groupings, general in zip(self.groupings, self.general, strict=True):
+        features, hedged = [], np.zeros((len(self.general), min(len(self.hedges), 1), paths.count))
+        for hedge in self.hedges:
+            held = np.flatnonzero(hedge.holdings)
+            hedged[held, 0] += np.outer(
+                hedge.holdings[held], hedge(paths) * paths.likelihood_ratios
+            )
+        for groupings, general, slope in zip(self.groupings, self.general, hedged, strict=True):
             parts = [
                 (g @ own).reshape(-1, paths.count)
                 for g, own in zip(groupings, by_option, strict=True)
             ]
-            features.append(np.vstack([*parts, moves if general else moves[:0]]))
+            features.append(np.vstack([*parts, *([moves, slope] if general else [moves[:0]])]))
         return features
 
 
@@ -127,7 +152,7 @@ class ControlFit:
 
     def add(self, features: Floats, greeks: Floats) -> None:
         if self._idle_values is None:
-            self._idle_values = np.median(features, axis=1, keepdims=True)
+            self._idle_values = np.sort(features, axis=1)[:, [features.shape[1] // 2]]
         columns = np.vstack([features, np.ones(features.shape[1])])
         more = (features != self._idle_values).sum(axis=1), columns @ columns.T, greeks @ columns.T
         self._sums = [total + part for total, part in zip(self._sums, more, strict=True)]

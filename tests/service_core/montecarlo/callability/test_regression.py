@@ -13,7 +13,8 @@ def test_a_fit_between_the_kinks_is_the_plain_fit(strikes):
     random, paths = np.random.default_rng(0), 3000
     features, (x, other, lesser) = random.standard_normal((2, 3, paths))
     scale, weights = random.uniform(0.5, 1.5, (2, paths))
-    hinges = Hinges(-2.5, 20.0, np.array(strikes), random.uniform(0, 0.3, len(strikes) + 1), 0.0)
+    means = random.uniform(0, 0.3, len(strikes) + 1)
+    hinges = Hinges(-2.5, 20.0, np.array(strikes), means, 0.0, means[1:])
     main = hinges(x, x)
     targets = np.array([np.maximum(features[0] + x + other / 3, 0), np.sin(x) * features[1]])
     basis = Basis.fitting(features, scale, targets, weights)
