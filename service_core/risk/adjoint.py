@@ -37,8 +37,7 @@ class _Moves(NamedTuple):
     thick: Floats
 
     @classmethod
-    def of(cls, matrix: sparse.sparray) -> "_Moves":
-        moves = sparse.csr_array(matrix)
+    def of(cls, moves: sparse.csr_array) -> "_Moves":
         is_thick = np.diff(moves.indptr) > _THICK * moves.shape[1]
         thin = sparse.csr_array(sparse.diags_array(1.0 - is_thick) @ moves)
         thin.eliminate_zeros()
@@ -66,7 +65,7 @@ class Adjoint(GreekSampler):
         used = np.unique(np.concatenate([m.indices for m in (of_start, *jacobians)]))
         self._curve_jacobians = [sparse.csr_array(matrix[:, used]) for matrix in jacobians]
         self._of_start = sparse.csr_array(of_start[:, used].T)
-        self._moves = _Moves.of(sparse.hstack([directions.pillars[:, used], directions.loadings]))
+        self._moves = _Moves.of(sparse.csr_array(sparse.hstack([directions.pillars[:, used], directions.loadings])))
         self._blocks = directions.blocks_of(dynamics)
         self._loadings = len(directions.block_ends) + 1, grid.rows, grid.factors
         self._held = [[_held(chunk, t) for t in range(plan.count)] for chunk in plan.chunks]

@@ -7,7 +7,7 @@ and the second what is at stake at the next event: the gain from exercising, or 
     fine         | coarse       |   | as a line     | coarse        | coarse
     '------------- first -----------'
                  '------------- plain --------------'
-                                '--------------- second ------------'
+                 '--------------------- second ---------------------'
 """
 
 from collections.abc import Iterator
@@ -77,7 +77,7 @@ class Basis:
         listed = [list(group) for group in groups]
         fine, coarse, one, lines, other, _ = accumulate(map(len, listed))
         table = np.array(list(chain(*listed))).T
-        parts = slice(one), slice(fine, lines), slice(coarse, other)
+        parts = slice(one), slice(fine, lines), slice(fine, other)
         return cls(bounds, mixes, table[0].astype(np.intp), table[1:, :, None], coarse, *parts)
 
     def __call__(self, features: Floats, scale: Floats) -> Floats:

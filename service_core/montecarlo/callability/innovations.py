@@ -94,8 +94,7 @@ class HingedInnovation:
         variables = variables_of(self.directions, increments.moves[self.steps])
         whole, front, *twist = (of(x, blur) for of, x in zip(self.hinges, variables, strict=False))
         lesser = np.vstack([front if self.compounds else front[1:], *(own[1:] for own in twist)])
-        further = variables[len(self.hinges) :]
-        return Moves(whole[:1], further, lesser, whole[1:], self.hinges[0].lines)
+        return Moves(whole[:1], variables[2:], lesser, whole[1:], self.hinges[0].lines)
 
     def slopes(self, increments: Increments, blur: Floats, size: float) -> Moves:
         """Say how each changes, less its mean, if the span and its front both move by `size`."""
@@ -104,7 +103,7 @@ class HingedInnovation:
             size * h.slopes(x, blur) for h, x in zip(self.hinges, variables, strict=False)
         )
         twists = sum(len(own.strikes) for own in self.hinges[2:])
-        counts = 1, len(self.directions) - len(self.hinges), int(self.compounds), twists
+        counts = 1, len(self.directions) - 2, int(self.compounds), twists
         main, further, line, twist = (np.zeros((count, len(blur))) for count in counts)
         return Moves(main, further, np.vstack([line, front, twist]), whole)
 
@@ -137,8 +136,14 @@ def _innovation(dynamics: Dynamics, steps: slice, underlying: Floats) -> Innovat
     if (twist**2 * variances).sum() > _SMALLEST_TWIST**2:
         directions.append(of_variance_one(twist, variances))
     bent, compounds = len(directions), bool(starts[-1] > start)
+    # The whole span's move stands for one factor, and the twist for another.
+    spanned = [shares.argmax()]
+    if bent > 2:
+        of_twist = (directions[2] ** 2 * variances).sum(axis=0)
+        of_twist[spanned] = -1
+        spanned.append(of_twist.argmax())
     for factor in np.flatnonzero(variances.any(axis=0)):
-        if factor != shares.argmax():
+        if factor not in spanned:
             alone = np.ones_like(whole) * (np.arange(grid.factors) == factor)
             directions.append(of_variance_one(alone, variances))
     if dynamics.clock is not None:

@@ -102,7 +102,7 @@ class ClockedInnovation:
         curved = self.of_clock(variables[0], opening, closing)[: len(_WAVES_OF_THE_CLOCK)]
         pairs = zip(self.waves, variables, strict=False)
         whole, *lesser = (waves(variable, opening, closing) for waves, variable in pairs)
-        further = np.vstack([variables[len(self.waves) :], surprises, curved])
+        further = np.vstack([variables[2:], surprises, curved])
         front = variables[1 : 1 + self.compounds]
         return Moves(variables[:1], further, np.vstack([front, *lesser]), whole)
 
@@ -112,7 +112,7 @@ class ClockedInnovation:
         activities = increments.activities[[self.steps.start, self.steps.stop]]
         pairs = zip(self.waves, variables, strict=False)
         whole, front = (size * waves.slopes(variable, *activities) for waves, variable in pairs)
-        others = len(self.directions) - len(self.waves) + 2 + len(_WAVES_OF_THE_CLOCK)
+        others = len(self.directions) + len(_WAVES_OF_THE_CLOCK)
         twists = sum(2 * len(own.frequencies) for own in self.waves[2:])
         counts = 1, others, int(self.compounds), twists
         main, further, line, twist = (np.zeros((count, len(blur))) for count in counts)
