@@ -51,7 +51,8 @@ class Simulation(Schema):
     estimate_bias: Flag = True
     """Measure the time step's bias, on a share of the paths."""
     sequence: Annotated[SequenceName, spelled(SequenceName)] | None = None
-    """Default: `sobol` with variance reduction on 8192 paths or more, or else `pseudo`."""
+    """Default: `sobol` with variance reduction on 8192 paths or more, or else `pseudo`. The prices
+    of a request with Bermudans or structured trades gain nothing, and stay `pseudo`."""
 
 
 class ModelRequest(Schema):

@@ -29,6 +29,8 @@ from service_core.montecarlo.sums import Sums
 _FEWEST_BLOCKS = 16
 # A block gives sums for each of its scrambles, and holds no more of them than this.
 _MOST_SUMS = 1 << 16
+# This sets the seed of a scramble's keys apart from its first batch's, and that one's offspring.
+_KEYS = 1 << 31
 
 # A block has some runs of paths: each one's first path and end, and those of its scramble.
 Runs = list[tuple[int, int, int, int]]
@@ -220,7 +222,7 @@ def _run(
 ) -> Sums:
     evolvers, sums, scramble = sampler.evolvers, Sums.empty(sampler.known.shape), None
     if _is_sobol(sampler):
-        seed = np.random.SeedSequence(schedule.seed, spawn_key=(schedule.stream, first, 1))
+        seed = np.random.SeedSequence(schedule.seed, spawn_key=(schedule.stream, first, _KEYS))
         scramble = Scramble.of(seed, last - first)
     for path in range(start, end, schedule.batch_size):
         count = min(schedule.batch_size, end - path)

@@ -27,7 +27,8 @@ class Simulation:
     """With `target_std_error`, `paths` is the most to use. `max_step` is in years.
 
     Without an `engine`, it is the one in `LEVY_LIBOR_ENGINE`, or else numba if that is installed.
-    Without a `sequence`, it is `sobol` with variance reduction on 8192 paths or more.
+    Without a `sequence`, it is `sobol` with variance reduction on 8192 paths or more, but
+    for the prices of a request that has Bermudans or structured trades.
     """
 
     schemes: Sequence[SchemeName] = ("full", "frozen", "taylor")
@@ -69,10 +70,10 @@ class Simulation:
             return self.paths
         return DEFAULT_PATHS if self.target_std_error is None else MOST_PATHS_FOR_A_TARGET
 
-    @property
-    def chosen_sequence(self) -> SequenceName:
+    def sequence_for(self, is_hedged: bool) -> SequenceName:
+        """What a fitted hedge leaves of a price is noise on every step, which no points even out."""
         wins = self.variance_reduction and self.most_paths >= FEWEST_PATHS_FOR_SOBOL
-        return self.sequence or ("sobol" if wins else "pseudo")
+        return self.sequence or ("sobol" if wins and not is_hedged else "pseudo")
 
     @property
     def ranked_schemes(self) -> tuple[SchemeName, ...]:

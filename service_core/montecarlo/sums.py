@@ -40,8 +40,12 @@ class Sums:
 
     @property
     def std_errors(self) -> Floats:
-        if self.scatter is not None:
-            return self.scatter.errors(self.means)
+        return (
+            self.errors_if_independent if self.scatter is None else self.scatter.errors(self.means)
+        )
+
+    @property
+    def errors_if_independent(self) -> Floats:
         totals, squares, _ = self.moments
         errors: Floats = np.sqrt(
             np.maximum(squares - totals * self.means, 0) / (self.paths - 1) / self.paths

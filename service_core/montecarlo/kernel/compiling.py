@@ -66,7 +66,7 @@ class _Library(JITCodeLibrary):
         tuning.loop_vectorization, tuning.loop_unrolling = True, False
         builder = llvm.create_pass_builder(self.codegen._tm, tuning)
         passes = builder.getModulePassManager()
-        passes.add_refprune_pass()
+        cast(Any, passes).add_refprune_pass()
         passes.run(self._final_module, builder)
 
 

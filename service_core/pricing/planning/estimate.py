@@ -10,6 +10,7 @@ from functools import cached_property
 
 from service_core.montecarlo import cost
 from service_core.montecarlo.controls.swap_controls import most_control_dates
+from service_core.montecarlo.random.scrambles import scramble_size
 from service_core.montecarlo.settings import Simulation
 from service_core.montecarlo.unit_times import UNIT_TIMES, UnitTimes
 from service_core.montecarlo.workload import Cost, Stage
@@ -275,6 +276,8 @@ class CostEstimate:
         size = self.size.batch_size(
             task.engine, members, paths, self.census.most("events"), baskets, 2 * members
         )
+        if task.sequence_of_prices == "sobol":
+            return min(size, scramble_size(paths))
         return min(size, self.simulation.most_paths)
 
     @property

@@ -145,7 +145,7 @@ def _prices(
     known = np.zeros((outputs.count, len(mixing)))
     known[design.europeans.places, :-1] = (estimators @ controlled.means).T
     known[outputs.first_basket :] = outputs.holders.T @ known[: outputs.first_basket]
-    generator = design.generator(sampling)
+    generator = replace(design.generator(sampling), sequence=task.sequence_of_prices)
     return Experiment(
         Evolvers.of(task.engine, generator, task.schemes, design.bond_sums),
         _option_chunks(design, controls.variable_of if controls else None, flipped),

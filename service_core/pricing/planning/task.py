@@ -43,6 +43,7 @@ class Task(SentBare):
     engine: EngineName
     hold: Hold = "model"
     sequence: SequenceName = "pseudo"
+    sequence_of_prices: SequenceName = "pseudo"
 
     @classmethod
     def of(cls, model: LiborModel, outputs: OutputIndex, simulation: Simulation) -> "Task":
@@ -55,7 +56,8 @@ class Task(SentBare):
             simulation.variance_reduction,
             simulation.estimate_bias,
             choose_engine(simulation.engine),
-            sequence=simulation.chosen_sequence,
+            sequence=simulation.sequence_for(is_hedged=False),
+            sequence_of_prices=simulation.sequence_for(is_hedged=bool(outputs.payoffs)),
         )
 
     def split(self) -> tuple["Task", "Task | None"]:

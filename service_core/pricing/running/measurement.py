@@ -77,7 +77,10 @@ def measure(
     errors = tally.sums.std_errors[:, :-1]
     for hedged, outputs in prices.payoffs:
         if hedged.rule is not None:
-            errors[outputs.gap] = hedged.rule.gap_error(errors[outputs.gap], tally.sums.paths)
+            # The fit has independent paths, whose luck no Sobol points of the prices lessen.
+            plain = tally.sums.errors_if_independent[outputs.gap, :-1]
+            of_fit = hedged.rule.gap_error(plain, tally.sums.paths) ** 2 - plain**2
+            errors[outputs.gap] = np.sqrt(errors[outputs.gap] ** 2 + of_fit)
     return Measurement(
         replace(schedule, paths=tally.sums.paths),
         tally.values[:, :-1],

@@ -163,7 +163,7 @@ def test_paths_that_overflow_are_an_error_and_are_never_dropped(monkeypatch):
         draws.flat[0] = 1e5
         return draws
 
-    monkeypatch.setattr("service_core.model.drivers.brownian.standard_normals", with_one_wild_draw)
+    monkeypatch.setattr("service_core.model.drivers.base.standard_normals", with_one_wild_draw)
     with pytest.raises(core.InputError, match=r"overflow.*spot"):
         core.price(flat_model(9, core.Brownian()), ATM, full_only(variance_reduction=False))
 

@@ -136,7 +136,8 @@ def test_a_rate_that_fixes_soon_does_not_narrow_a_later_digital_s_bumps():
     digital = core.Structured(start=1.5, maturity=2, receive="rate > 0.04")
     for times in ([0.5, 1, 1.5, 2], [0.002, 0.5, 1, 1.5, 2]):
         own = replace(model, tenor=core.Tenor(times))
-        errors.append(parallel_delta(own, digital).std_error)
+        # Independent paths state their error to the precision that this needs.
+        errors.append(parallel_delta(own, digital, sequence="pseudo").std_error)
     assert errors[1] == pytest.approx(errors[0], rel=0.2)
 
 

@@ -39,9 +39,9 @@ def test_the_numpy_engine_agrees():
 def test_no_path_both_fits_the_rule_and_judges_it(monkeypatch):
     firsts, random = [], Evolvers.random
 
-    def recorded(evolvers, *key):
+    def recorded(evolvers, *key, **points):
         firsts.append(key)
-        return random(evolvers, *key)
+        return random(evolvers, *key, **points)
 
     monkeypatch.setattr(Evolvers, "random", recorded)
     priced(model(), bermudan(), estimate_bias=True)
