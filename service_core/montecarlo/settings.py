@@ -71,7 +71,7 @@ class Simulation:
         return DEFAULT_PATHS if self.target_std_error is None else MOST_PATHS_FOR_A_TARGET
 
     def sequence_for(self, is_hedged: bool) -> SequenceName:
-        """What a fitted hedge leaves of a price is noise on every step, which no points even out."""
+        """What a fitted hedge leaves of a price is spread over too many dimensions to gain."""
         wins = self.variance_reduction and self.most_paths >= FEWEST_PATHS_FOR_SOBOL
         return self.sequence or ("sobol" if wins and not is_hedged else "pseudo")
 

@@ -66,7 +66,7 @@ class _Library(JITCodeLibrary):
         tuning.loop_vectorization, tuning.loop_unrolling = True, False
         builder = llvm.create_pass_builder(self.codegen._tm, tuning)
         passes = builder.getModulePassManager()
-        cast(Any, passes).add_refprune_pass()
+        passes.add_refprune_pass()
         passes.run(self._final_module, builder)
 
 
@@ -101,7 +101,7 @@ class _Interleaving(Compiler):
 
     def compile_extra(self, func: Any) -> Any:
         state = cast(Any, self).state
-        kind = _InnerLibrary if state.flags.no_cpython_wrapper else _Library
+        kind: Any = _InnerLibrary if state.flags.no_cpython_wrapper else _Library
         state.library = kind(state.targetctx.codegen(), func.__qualname__)
         state.library.enable_object_caching()
         self._nest(1)
