@@ -83,12 +83,18 @@ def _plan_pricing(request: requests.PricingRequest, limits: Limits) -> Work:
     if least := _least_workload(pricing_of, excerpt_of(book, periods)):
         limits.check_workload(least, open_ended, is_whole=False)
     chosen = isinstance(request.hedges, requests.ToBeChosen)
-    pricing = pricing_of(book, hedges="auto" if chosen else hedges, cash_flows=request.cash_flows)
+    limits.results.check(len(book) * len(request.scenarios), "scenarios")
+    pricing = pricing_of(
+        book,
+        hedges="auto" if chosen else hedges,
+        cash_flows=request.cash_flows,
+        scenarios=translation.scenarios(request, limits),
+    )
     if pricing.model:
         translation.model, translation.tenor = pricing.model, pricing.model.tenor
     limits.cash_flows.add(pricing.cash_flows, "cash_flows")
     workload = pricing.workload
-    limits.results.add(workload.results, "greeks")
+    limits.results.add(workload.results, "scenarios" if request.scenarios else "greeks")
     most = limits.affordable_paths(workload, open_ended)
 
     def work(executor: Executor, on_progress: OnProgress) -> Document:

@@ -14,6 +14,7 @@ from app.schemas.mirror import Mirror
 from app.schemas.model import StatedModel, StatedTenor
 from app.schemas.numbers import Flag, Number, Rate, Whole
 from app.schemas.products import AnyProduct, European, Product, Quote
+from app.schemas.scenarios import Scenario
 from service_core import GreekName
 from service_core.calibration.calibrator import DEFAULT_TOLERANCE
 from service_core.calibration.parameters.unknowns import Part
@@ -79,8 +80,10 @@ class PricingRequest(ModelRequest):
     """European options, each with a `type`, or `auto` to have them chosen. `vega` then gives the
     amounts that cancel it, and `delta` the ladder that is left."""
     hold: Annotated[Hold, spelled(Hold)] = "model"
-    """What delta and gamma keep as the curves move: the `model`, or the `normal_vols` at the same
-    offsets from the forward."""
+    """What delta, gamma and scenarios keep as the curves move: the `model`, or the `normal_vols` at
+    the same offsets from the forward."""
+    scenarios: list[Scenario] = []
+    """Each result, and a book's total, says what each of these would change."""
 
 
 def request_for(product: Any, plural: str) -> type[PricingRequest]:

@@ -30,7 +30,7 @@ from service_core.risk.report import GreekReporter
 from service_core.risk.survey import Survey, Surveyor
 from service_core.risk.task import GreekTask, Method
 
-GreekName = Literal["delta", "vega", "gamma"]
+GreekName = Literal["delta", "vega", "gamma", "theta"]
 GreeksOf = Literal["each", "total"]
 
 
@@ -203,11 +203,15 @@ class Risk:
         ends: Floats,
         executor: Executor,
     ) -> hedging.VegaProjection:
-        settings = replace(hedges.simulation, paths=priced.measurement.paths, target_std_error=None)
+        schedule = hedging.schedule_beside(self._pricer, priced.measurement.schedule)
+        settings = replace(hedges.simulation, paths=schedule.paths, target_std_error=None)
         report = hedges.run(executor, ignore_progress, settings).report
         quoted = hedging.HedgeQuotes.of(hedges, report)
         count, first = len(hedges.products), len(self._pricer.products)
         task = self._task(priced, surveys, range(first, first + count), each=True)
+        if schedule != task.schedule:
+            own = replace(task.task, sequence=settings.chosen_sequence)
+            task = replace(task, task=own, schedule=schedule)
         elements = hedging.element_moves(hedges.model, ends)
         grid, curves = self._pricer.task.grid, self._curve_moves
         directions = Directions.of_volatilities(grid, elements, ends)
@@ -237,7 +241,7 @@ class Risk:
 
 def check_greeks(kinds: Sequence[str], hedges: Sized, of: str, hold: str) -> None:
     for kind in (kind for kind in kinds if kind not in get_args(GreekName)):
-        raise InputError(f"{kind!r} is no Greek; ask for delta, vega or gamma.", ("greeks",))
+        raise InputError(f"{kind!r} is no Greek; ask for delta, vega, gamma or theta.", ("greeks",))
     if of not in get_args(GreeksOf):
         raise InputError(f"greeks_of is {of!r}; use each or total.", ("greeks_of",))
     if hold not in get_args(Hold):
