@@ -9,7 +9,7 @@ import numpy as np
 
 from service_core.arrays import Complexes, Floats
 from service_core.checks import check_between
-from service_core.model.drivers.draws import Size, Times, standard_normals
+from service_core.model.drivers.draws import Size, Times, gaussians
 
 Argument = TypeVar("Argument", Floats, Complexes)
 # The sizes of jumps, and the log of the mass of x² F(dx) at each.
@@ -114,11 +114,7 @@ class NormalMixture(Driver):
     ) -> Gaussians: ...
 
     def sample(self, random: np.random.Generator, time: Times, tilt: Floats, size: Size) -> Floats:
-        means, variances = self.given_jumps(random, time, tilt, size)
-        draws = standard_normals(random, size)
-        draws *= np.sqrt(variances)
-        draws += means
-        return draws
+        return gaussians(random, *self.given_jumps(random, time, tilt, size), size)
 
 
 def log_coordinate(value: float) -> float:

@@ -52,6 +52,14 @@ def standard_normals(random: np.random.Generator, size: Size) -> Floats:
 
 
 @singledispatch
+def gaussians(random: np.random.Generator, means: Floats, variances: Times, size: Size) -> Floats:
+    draws = standard_normals(random, size)
+    draws *= np.sqrt(variances)
+    draws += means
+    return draws
+
+
+@singledispatch
 def poisson_counts(random: np.random.Generator, means: Floats, size: Size) -> Floats:
     return random.poisson(means, size).astype(float)
 
@@ -74,7 +82,9 @@ def inverse_gaussian(normal: Any, uniform: Any, shape: Any) -> Any:
     Its two roots are r and 1/r. Deriving the small one from the large one keeps it positive,
     where `Generator.wald` can return zero.
     """
-    y = normal * normal / (2 * shape)
-    half_gap = np.sqrt(y * (y + 2))
-    large = 1 + y + half_gap
-    return 1 / large + 2 * half_gap * (uniform * (1 + large) < 1)
+    square, twice = normal * normal, 2 * shape
+    large = twice + square + np.sqrt(square * (square + 2 * twice))
+    # The large root is `large / twice`. Choosing first leaves one division.
+    is_large = uniform * (twice + large) < twice
+    above, below = large * is_large + twice * ~is_large, twice * is_large + large * ~is_large
+    return above / below

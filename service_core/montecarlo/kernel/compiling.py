@@ -16,7 +16,7 @@ TILE = 128
 # Each of LLVM's options has our value, and its usual one. A tile is whole vectors, so what is left
 # of a loop is not worth a second vector loop or unrolling, which would be most of the code.
 _LLVM_OPTIONS = {
-    "force-vector-interleave": (4, 0),
+    "force-vector-interleave": (2 if llvm.get_host_cpu_features().get("avx512f") else 4, 0),
     "enable-epilogue-vectorization": (0, 1),
 }
 

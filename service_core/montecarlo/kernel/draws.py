@@ -6,11 +6,12 @@ import numpy as np
 
 from service_core.arrays import Floats, Indices
 from service_core.model.drivers import draws
-from service_core.model.drivers.draws import Size
+from service_core.model.drivers.draws import Size, Times
 from service_core.montecarlo.kernel import laws
-from service_core.montecarlo.kernel.compiling import TILE, kernel
-from service_core.montecarlo.kernel.functions import at_most, exp, log, point_on_circle
-from service_core.montecarlo.kernel.laws import Lanes, fill_uniforms, inverse_gaussian
+from service_core.montecarlo.kernel.compiling import TILE, inner, kernel
+from service_core.montecarlo.kernel.functions import at_most, exp, log
+from service_core.montecarlo.kernel.laws import Lanes
+from service_core.montecarlo.kernel.rows import copy, fill
 from service_core.montecarlo.kernel.sobol import fill_points
 from service_core.montecarlo.random.sobol import Points, net
 
@@ -58,6 +59,14 @@ def _(random: KernelGenerator, size: Size) -> Floats:
     return random.numbers(size, True)
 
 
+@draws.gaussians.register
+def _(random: KernelGenerator, means: Floats, variances: Times, size: Size) -> Floats:
+    normals = random.numbers(size, True)
+    rows = normals.reshape(-1, normals.shape[-1])
+    _to_gaussians(_by_row(means, rows), _by_row(variances, rows), rows)
+    return normals
+
+
 @draws.inverse_gaussians.register
 def _(random: KernelGenerator, shapes: Floats, size: Size) -> Floats:
     return _of_law(random, _INVERSE_GAUSSIAN, shapes, random.numbers(size, True))
@@ -74,44 +83,69 @@ def _(random: KernelGenerator, means: Floats, size: Size) -> Floats:
 
 
 def _of_law(random: KernelGenerator, law: int, parameters: Floats, numbers: Floats) -> Floats:
-    if np.shape(parameters) != numbers.shape:
-        parameters, given = np.empty_like(numbers), parameters
-        parameters[:] = given
-    uniforms = random.numbers(numbers.shape, False).reshape(-1)
-    _to_law(random.lanes, law, parameters.reshape(-1), uniforms, numbers.reshape(-1))
+    rows = numbers.reshape(-1, numbers.shape[-1])
+    _to_law(random.lanes, law, _by_row(parameters, rows), random.numbers(rows.shape, False), rows)
     return numbers
+
+
+def _by_row(values: Times, rows: Floats) -> Floats:
+    """Give each of the `rows` one value for each path, or one for all."""
+    if isinstance(values, np.ndarray) and values.shape[:-1] == rows.shape[:1]:
+        return np.ascontiguousarray(values, float)
+    table = np.empty((len(rows), (np.shape(values) or (1,))[-1]))
+    table[:] = values
+    return table
+
+
+@inner
+def _spread(values: Floats, first: int, tile: Floats, n: int) -> None:
+    if len(values) > 1:
+        copy(values[first:], tile, n)
+    elif first == 0:
+        fill(tile, values[0], n)
 
 
 @kernel
 def _fill_pseudo(lanes: Lanes, as_normals: bool, numbers: Floats) -> None:
-    pairs = np.empty(2 * TILE)
-    sines, cosines = pairs[:TILE], pairs[TILE:]
-    for first in range(0, len(numbers), 2 * TILE):
-        fill_uniforms(lanes, sines)
-        fill_uniforms(lanes, cosines)
-        for p in range(TILE if as_normals else 0):
-            radius = math.sqrt(-2 * log(sines[p]))
-            sine, cosine = point_on_circle(cosines[p])
-            sines[p], cosines[p] = radius * sine, radius * cosine
-        own = numbers[first : first + 2 * TILE]
-        for p in range(len(own)):
-            own[p] = pairs[p]
+    pairs, width = np.empty(2 * TILE), 2 * TILE if as_normals else TILE
+    for first in range(0, len(numbers), width):
+        own = numbers[first : first + width]
+        if not as_normals:
+            laws.fill_uniforms(lanes, own)
+        else:
+            laws.fill_normals(lanes, own if len(own) == width else pairs)
+            copy(pairs, own, len(own) % width)
+
+
+@kernel
+def _to_gaussians(means: Floats, variances: Floats, normals: Floats) -> None:
+    mean, deviation = np.empty(TILE), np.empty(TILE)
+    for row in range(len(normals)):
+        for first in range(0, normals.shape[1], TILE):
+            own = normals[row, first : first + TILE]
+            _spread(means[row], first, mean, len(own))
+            _spread(variances[row], first, deviation, len(own))
+            for p in range(len(own) if first == 0 or variances.shape[1] > 1 else 0):
+                deviation[p] = math.sqrt(deviation[p])
+            for p in range(len(own)):
+                own[p] = mean[p] + deviation[p] * own[p]
 
 
 @kernel
 def _to_law(lanes: Lanes, law: int, parameters: Floats, uniforms: Floats, numbers: Floats) -> None:
     """The `numbers` come as normal ones, where the law needs those."""
-    room = np.empty(TILE)
-    for first in range(0, len(numbers), TILE):
-        end = first + TILE
-        own, parameter, uniform = numbers[first:end], parameters[first:end], uniforms[first:end]
-        if law == _POISSON:
-            laws.to_poisson(lanes, parameter, uniform, room, own)
-        elif law == _GAMMA:
-            laws.to_gammas(lanes, parameter, uniform, own)
-        else:
-            for p in range(len(own)):
-                own[p] = inverse_gaussian(own[p], uniform[p], parameter[p])
+    parameter, room = np.empty(TILE), np.empty(TILE)
+    for row in range(len(numbers)):
+        for first in range(0, numbers.shape[1], TILE):
+            own, uniform = numbers[row, first : first + TILE], uniforms[row, first:]
+            _spread(parameters[row], first, parameter, len(own))
+            if law == _POISSON:
+                laws.to_poisson(lanes, parameter, uniform, room, own)
+            elif law == _GAMMA:
+                laws.to_gammas(lanes, parameter, uniform, own)
+            else:
+                for p in range(len(own)):
+                    own[p] = laws.inverse_gaussian(own[p], uniform[p], parameter[p])
 
 
 @kernel

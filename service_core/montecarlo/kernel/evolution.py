@@ -19,7 +19,7 @@ from service_core.montecarlo.kernel.tables import StepTables, tables_of
 _FULL, _TAYLOR, _FROZEN = range(3)
 _MODES = {"full": _FULL, "taylor": _TAYLOR, "frozen": _FROZEN}
 # A tile's planes [row, path]. The first three, with the deflator in a last row, are carried over
-# from one call to the next.
+# from one call to the next. A row of the last has the product of some rows' `1 / (1 + δL)`.
 _STATES, _WEIGHTS, _FROZEN_STATES, _DRIFTS, _DISCOUNTS = range(5)
 # So few rows fit the cache on twice the paths, which halves the cost of starting each loop.
 _FEW_ROWS = 48
@@ -76,7 +76,8 @@ def _advance(
     weights = tile[_WEIGHTS]
     drifts = tile[_DRIFTS]
     deflator = tile[_STATES, rows]
-    sums = np.empty((t.diffusions.shape[2] + t.moves.shape[2] + 1, width))
+    # After the drift's columns come a spare sum, and the rest of a closing drift.
+    sums = np.empty((t.diffusions.shape[2] + t.moves.shape[2] + 2, width))
     drawn, half = np.empty((increments.moves.shape[1], width)), np.empty(width)
     for first in range(0, paths, width):
         end = min(first + width, paths)
@@ -98,7 +99,10 @@ def _advance(
                     fill(drifts[row], t.today[piece, row], n)
             elif mode != _FROZEN and (step == steps[0] or piece != t.pieces[step - 1]):
                 _sweep(t, piece, low, high, weights, drifts, sums, n)
-            _take_step(t, mode, piece, low, high, drawn, half, tile, sums, len(carried) > 0, n)
+            if mode == _FULL and not t.spot:
+                _take_terminal_step(t, piece, low, high, drawn, half, tile, sums, n)
+            else:
+                _take_step(t, mode, piece, low, high, drawn, half, tile, sums, len(carried) > 0, n)
             slot = layout.slots[step + 1]
             for row in range(layout.kept[step + 1, 0], layout.kept[step + 1, 1]):
                 copy(states[row], history.states[slot + row, first:end], n)
@@ -107,7 +111,7 @@ def _advance(
                 if t.spot:
                     copy(deflator, anchor, n)
                 else:
-                    _log_growth(t, low, high, tile, mode == _FULL, sums[0], anchor, n)
+                    _log_growth(t, low, high, tile, mode == _FULL, anchor, n)
             fixing = layout.fixes[step]
             if fixing >= 0:
                 _fix(t, fixing, states[fixing], deflator, sums[0], n)
@@ -135,13 +139,11 @@ def _take_step(
     needs_weights: bool,
     n: int,
 ) -> None:
-    # A terminal drift does not depend on its own rate, so both halves of a step fit one loop.
-    at_once = mode == _FULL and not t.spot
     _reset(t, piece, sums, n)
     for count in range(high - low):
         row = low + count if t.spot else high - 1 - count
         x, w, b, floor = tile[_STATES, row], tile[_WEIGHTS, row], tile[_DRIFTS, row], t.floors[row]
-        z, d = tile[_FROZEN_STATES, row] if mode == _TAYLOR else x, tile[_DISCOUNTS, row]
+        z = tile[_FROZEN_STATES, row] if mode == _TAYLOR else x
         first, loading, frozen = drawn[0], t.loadings[piece, row, 0], 2 * t.today[piece, row]
         for factor in range(1, len(drawn)):
             add_multiple(drawn[factor], t.loadings[piece, row, factor], x, n)
@@ -156,21 +158,56 @@ def _take_step(
                 z[p], w[p] = state, weight_of(state, floor)
         if mode == _FROZEN:
             continue
-        if mode == _FULL and t.spot:
+        if mode == _FULL:
             for p in range(n):
                 state = x[p] + half[p] * b[p] + loading * first[p]
                 x[p], w[p] = state, weight_of(state + half[p] * b[p], floor)
-        elif mode == _TAYLOR:
+        else:
             for p in range(n):
                 x[p] += half[p] * b[p] + loading * first[p]
-        closing = sums[len(sums) - 1] if at_once else b
-        _sweep_row(t, piece, row, high, tile[_WEIGHTS], closing, sums, n)
-        if at_once:
-            for p in range(n):
-                state = x[p] + half[p] * (b[p] + closing[p]) + loading * first[p]
-                x[p], b[p], (w[p], d[p]) = state, closing[p], weight_and_discount(state, floor)
-        else:
-            add_product(b, half, x, n)
+        _sweep_row(t, piece, row, high, t.columns[piece, 0], tile[_WEIGHTS], b, sums, n)
+        add_product(b, half, x, n)
+
+
+@inner
+def _take_terminal_step(
+    t: StepTables,
+    piece: int,
+    low: int,
+    high: int,
+    drawn: Floats,
+    half: Floats,
+    tile: Floats,
+    sums: Floats,
+    n: int,
+) -> None:
+    """A terminal drift does not depend on its own rate, so both halves of the full scheme's step
+    fit one loop. That also sweeps the last Brownian part, and multiplies up the numeraire."""
+    _reset(t, piece, sums, n)
+    parts, first = t.columns[piece, 0], drawn[0]
+    last = max(parts - 1, 0)
+    has_more = last + t.columns[piece, 1] > 0
+    total, rest = sums[last if parts else len(sums) - 2], sums[len(sums) - 1]
+    fill(total, 0.0, n)
+    fill(rest, 0.0, n)
+    for group in range(-(-(high - low) // FACTORS_A_LOG)):
+        fill(tile[_DISCOUNTS, group], 1.0, n)
+    for row in range(high - 1, low - 1, -1):
+        x, w, b, floor = tile[_STATES, row], tile[_WEIGHTS, row], tile[_DRIFTS, row], t.floors[row]
+        product, loading = tile[_DISCOUNTS, (row - low) // FACTORS_A_LOG], t.loadings[piece, row, 0]
+        size, constant = t.diffusions[piece, row, last] if parts else 0.0, t.constant[piece, row]
+        for factor in range(1, len(drawn)):
+            add_multiple(drawn[factor], t.loadings[piece, row, factor], x, n)
+        if has_more:
+            _sweep_row(t, piece, row, high, last, tile[_WEIGHTS], rest, sums, n)
+            constant = 0.0
+        for p in range(n):
+            closing = rest[p] + constant - size * total[p]
+            state = x[p] + half[p] * (b[p] + closing) + loading * first[p]
+            weight, discount = weight_and_discount(state, floor)
+            x[p], b[p], w[p] = state, closing, weight
+            total[p] += size * weight
+            product[p] *= discount
 
 
 @inner
@@ -187,7 +224,7 @@ def _sweep(
     _reset(t, piece, sums, n)
     for count in range(high - low):
         row = low + count if t.spot else high - 1 - count
-        _sweep_row(t, piece, row, high, weights, drifts[row], sums, n)
+        _sweep_row(t, piece, row, high, t.columns[piece, 0], weights, drifts[row], sums, n)
 
 
 @scalar
@@ -199,14 +236,25 @@ def _reset(t: StepTables, piece: int, sums: Floats, n: int) -> None:
 
 @scalar
 def _sweep_row(
-    t: StepTables, piece: int, row: int, high: int, weights: Floats, b: Floats, sums: Floats, n: int
+    t: StepTables,
+    piece: int,
+    row: int,
+    high: int,
+    swept: int,
+    weights: Floats,
+    b: Floats,
+    sums: Floats,
+    n: int,
 ) -> None:
-    """Take the newest weight into the sums and products, and give the row's drift."""
+    """Take the newest weight into the sums and products, and give the row's drift.
+
+    Of the Brownian parts it has only the first, up to the count that is `swept`.
+    """
     parts, newest = t.columns[piece, 0], row if t.spot else min(row + 1, high - 1)
     w, counts, constant = weights[newest], 1.0 * (t.spot or newest > row), t.constant[piece, row]
-    if parts == 0:
+    if swept == 0:
         fill(b, constant, n)
-    for part in range(parts):
+    for part in range(swept):
         total, size = sums[part], counts * t.diffusions[piece, newest, part]
         own = t.diffusions[piece, row, part] * (1 if t.spot else -1)
         if part == 0:
@@ -243,7 +291,6 @@ def _log_growth(
     high: int,
     tile: Floats,
     is_known: bool,
-    product: Floats,
     logs: Floats,
     n: int,
 ) -> None:
@@ -253,19 +300,17 @@ def _log_growth(
         for row in range(first, end):
             today *= t.growth[row]
             least_if_capped *= min(t.floors[row], 1.0)
-        fill(product, today, n)
-        for row in range(first, end):
-            x, d, floor = tile[_STATES, row], tile[_DISCOUNTS, row], t.floors[row]
-            if is_known:
-                for p in range(n):
-                    product[p] *= d[p]
-            else:
+        product = tile[_DISCOUNTS, (first - low) // FACTORS_A_LOG]
+        if not is_known:
+            fill(product, 1.0, n)
+            for row in range(first, end):
+                x, floor = tile[_STATES, row], t.floors[row]
                 for p in range(n):
                     product[p] *= weight_and_discount(x[p], floor)[1]
         capped = 0
         for p in range(n):
-            logs[p] -= log(product[p])
-            capped += product[p] * least_if_capped < today
+            logs[p] -= log(today * product[p])
+            capped += product[p] * least_if_capped < 1
         for row in range(first, end if capped else first):
             x = tile[_STATES, row]
             for p in range(n):

@@ -5,14 +5,22 @@ the few draws that are rejected are made again.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from service_core.arrays import Floats
 from service_core.model.drivers import draws
-from service_core.montecarlo.kernel.compiling import inner, scalar
-from service_core.montecarlo.kernel.functions import at_least, exp, float_of, log, point_on_circle
+from service_core.montecarlo.kernel.compiling import TILE, inner, scalar
+from service_core.montecarlo.kernel.functions import (
+    at_least,
+    bits_of,
+    exp,
+    float_of,
+    log,
+    normal_pair,
+)
 
 Lanes = NDArray[np.uint64]
 
@@ -22,21 +30,35 @@ inverse_gaussian = scalar(draws.inverse_gaussian)
 
 
 @scalar
-def _next(lanes: Lanes, lane: int) -> float:
-    """Give a number strictly between 0 and 1."""
+def _word(lanes: Lanes, lane: int) -> Any:
     a, b, c, counter = lanes[0, lane], lanes[1, lane], lanes[2, lane], lanes[3, lane]
     word = a + b + counter
     lanes[0, lane], lanes[1, lane] = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
     lanes[2, lane] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
     lanes[3, lane] = counter + np.uint64(1)
-    uniform: float = float_of((word >> np.uint64(12)) | np.uint64(1023 << 52)) - (1 - 2.0**-53)
-    return uniform
+    return word
+
+
+@scalar
+def _uniform(lanes: Lanes, lane: int) -> float:
+    """It is strictly between 0 and 1."""
+    above_one: float = float_of((_word(lanes, lane) >> np.uint64(12)) | np.uint64(1023 << 52))
+    return above_one - (1 - 2.0**-53)
 
 
 @inner
 def fill_uniforms(lanes: Lanes, uniforms: Floats) -> None:
     for p in range(len(uniforms)):
-        uniforms[p] = _next(lanes, p)
+        uniforms[p] = _uniform(lanes, p)
+
+
+@inner
+def fill_normals(lanes: Lanes, pairs: Floats) -> None:
+    """Fill two tiles' worth. The words are made apart, so that singles get whole vectors."""
+    for p in range(TILE):
+        pairs[p] = float_of(_word(lanes, p))
+    for p in range(TILE):
+        pairs[p], pairs[TILE + p] = normal_pair(np.uint64(bits_of(pairs[p])))
 
 
 @inner
@@ -76,7 +98,7 @@ def _large_count(lanes: Lanes, lane: int, mean: float) -> float:
     b = 0.931 + 2.53 * math.sqrt(mean)
     a, squeeze, hat = 0.02483 * b - 0.059, 0.9277 - 3.6224 / (b - 2), 1.1239 + 1.1328 / (b - 3.4)
     while mean < math.inf:
-        u, v = _next(lanes, lane) - 0.5, _next(lanes, lane)
+        u, v = _uniform(lanes, lane) - 0.5, _uniform(lanes, lane)
         edge = 0.5 - abs(u)
         count: float = np.floor((2 * a / edge + b) * u + mean + 0.43)
         if edge >= 0.07 and v <= squeeze:
@@ -110,6 +132,5 @@ def to_gammas(lanes: Lanes, shapes: Floats, uniforms: Floats, normals: Floats) -
         normals[p] = _gamma_trial(shapes[p], normals[p], uniforms[p])
     for p in range(len(normals)):
         while normals[p] < 0:
-            radius = math.sqrt(-2 * log(_next(lanes, p)))
-            normal = radius * point_on_circle(_next(lanes, p))[0]
-            normals[p] = _gamma_trial(shapes[p], normal, _next(lanes, p))
+            normal = np.float64(normal_pair(_word(lanes, p))[0])
+            normals[p] = _gamma_trial(shapes[p], normal, _uniform(lanes, p))

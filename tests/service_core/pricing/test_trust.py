@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import service_core as core
-from service_core.model.drivers.draws import standard_normals
+from service_core.model.drivers.draws import gaussians
 from tests import oracles
 from tests.builders import BP, NEARLY_BROWNIAN, codes, figures, flat_model, full_only, paper_model
 
@@ -158,12 +158,12 @@ def test_rates_that_explode_under_the_terminal_measure_point_to_spot():
 
 
 def test_paths_that_overflow_are_an_error_and_are_never_dropped(monkeypatch):
-    def with_one_wild_draw(random, size):
-        draws = standard_normals(random, size)
+    def with_one_wild_draw(*arguments):
+        draws = gaussians(*arguments)
         draws.flat[0] = 1e5
         return draws
 
-    monkeypatch.setattr("service_core.model.drivers.base.standard_normals", with_one_wild_draw)
+    monkeypatch.setattr("service_core.model.drivers.base.gaussians", with_one_wild_draw)
     with pytest.raises(core.InputError, match=r"overflow.*spot"):
         core.price(flat_model(9, core.Brownian()), ATM, full_only(variance_reduction=False))
 

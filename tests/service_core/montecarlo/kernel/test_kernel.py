@@ -119,17 +119,27 @@ def test_prices_and_greeks_agree_on_the_same_increments(measure, clock, monkeypa
 def test_the_elementary_functions_are_exact_to_round_off():
     @numba.njit
     def applied(points):
-        return [
-            (functions.exp(x), functions.log(abs(x)), *functions.point_on_circle(x % 1))
-            for x in points
-        ]
+        return [(functions.exp(x), functions.log(abs(x))) for x in points]
 
     points = np.random.default_rng(0).uniform(-1, 1, 20000) * np.geomspace(1e-12, 700, 20000)
-    exps, logs, sines, cosines = np.array(applied(points)).T
+    exps, logs = np.array(applied(points)).T
     assert exps == pytest.approx(np.exp(points), rel=1e-15, abs=0)
     assert logs == pytest.approx(np.log(np.abs(points)), rel=1e-15, abs=1e-16)
-    angles = 2 * np.pi * (points % 1 - 0.5)
-    assert np.abs([sines - np.sin(angles), cosines - np.cos(angles)]).max() < 3e-15
+
+
+def test_normals_in_single_precision_are_box_and_muller_s_with_no_bias():
+    @numba.njit
+    def applied(words):
+        return [functions.normal_pair(word) for word in words]
+
+    words = np.random.default_rng(0).integers(0, 1 << 64, 200_000, np.uint64)
+    words[:2] = 0, (1 << 64) - 1
+    radii = np.sqrt(-2 * np.log(((words >> np.uint64(33)) + 0.5) * 2.0**-31))
+    angles = words.astype(np.int32) * (np.pi * 2.0**-31)
+    ours, exact = np.array(applied(words), float).T, radii * [np.sin(angles), np.cos(angles)]
+    assert np.abs(ours - exact)[:, radii > 0.05].max() < 1e-5
+    for power, size in ((1, 1), (2, 1), (4, 3)):
+        assert np.abs((ours**power - exact**power).mean(axis=1)).max() < 1e-7 * power * size
 
 
 def test_weights_and_discounts_are_exact_to_round_off_and_no_weight_passes_one():
@@ -159,11 +169,17 @@ def test_normals_have_their_law_and_no_lane_follows_another():
     assert np.abs(correlations).max() < 5.5 / math.sqrt(4095)
 
 
-@pytest.mark.parametrize("mean", [0.01, 0.7, 11.0, 40.0])
+@pytest.mark.parametrize("mean", [0.01, 0.7, 11.0, 40.0, 99.0, 101.0, 3000.0])
 def test_poisson_counts_have_their_law(mean):
     counts = draws.poisson_counts(generator(), np.array([mean]), 200_001).astype(int)
     expected = len(counts) * stats.poisson.pmf(np.arange(counts.max() + 1), mean)
     assert np.abs((np.bincount(counts) - expected) / np.sqrt(expected + 1)).max() < 4.5
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.5, 1.0, 2.5, 1e4])
+def test_gamma_numbers_have_their_law(shape):
+    gammas = draws.gammas(generator(), np.array([shape]), 200_001)
+    assert stats.kstest(gammas, stats.gamma(shape).cdf).pvalue > 0.001
 
 
 @every_driver
