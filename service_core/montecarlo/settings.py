@@ -70,10 +70,15 @@ class Simulation:
             return self.paths
         return DEFAULT_PATHS if self.target_std_error is None else MOST_PATHS_FOR_A_TARGET
 
-    def sequence_for(self, is_hedged: bool) -> SequenceName:
-        """What a fitted hedge leaves of a price is spread over too many dimensions to gain."""
+    @property
+    def chosen_sequence(self) -> SequenceName:
         wins = self.variance_reduction and self.most_paths >= FEWEST_PATHS_FOR_SOBOL
-        return self.sequence or ("sobol" if wins and not is_hedged else "pseudo")
+        return self.sequence or ("sobol" if wins else "pseudo")
+
+    @property
+    def sequence_of_hedged_prices(self) -> SequenceName:
+        """What a fitted hedge leaves of a price is spread over too many dimensions to gain."""
+        return self.sequence or "pseudo"
 
     @property
     def ranked_schemes(self) -> tuple[SchemeName, ...]:

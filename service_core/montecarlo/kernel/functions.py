@@ -115,7 +115,7 @@ def log(x: float) -> float:
 
 
 @scalar
-def normal_pair(word: Any) -> tuple[float, float]:
+def normal_pair(word: Any) -> tuple[np.float32, np.float32]:
     """Box and Muller's two normal numbers from 64 random bits, in single precision.
 
     That is three times as fast. Their variance is off by less than 1e-7, and they end at 6.7.

@@ -56,8 +56,10 @@ class Task(SentBare):
             simulation.variance_reduction,
             simulation.estimate_bias,
             choose_engine(simulation.engine),
-            sequence=simulation.sequence_for(is_hedged=False),
-            sequence_of_prices=simulation.sequence_for(is_hedged=bool(outputs.payoffs)),
+            sequence=simulation.chosen_sequence,
+            sequence_of_prices=simulation.sequence_of_hedged_prices
+            if outputs.payoffs
+            else simulation.chosen_sequence,
         )
 
     def split(self) -> tuple["Task", "Task | None"]:
