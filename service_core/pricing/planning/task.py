@@ -43,6 +43,7 @@ class Task(SentBare):
     engine: EngineName
     hold: Hold = "model"
     sequence: SequenceName = "pseudo"
+    sequence_of_prices: SequenceName = "pseudo"
 
     @classmethod
     def of(cls, model: LiborModel, outputs: OutputIndex, simulation: Simulation) -> "Task":
@@ -56,6 +57,9 @@ class Task(SentBare):
             simulation.estimate_bias,
             choose_engine(simulation.engine),
             sequence=simulation.chosen_sequence,
+            sequence_of_prices=simulation.sequence_of_hedged_prices
+            if outputs.payoffs
+            else simulation.chosen_sequence,
         )
 
     def split(self) -> tuple["Task", "Task | None"]:
