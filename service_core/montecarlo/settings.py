@@ -27,7 +27,8 @@ class Simulation:
     """With `target_std_error`, `paths` is the most to use. `max_step` is in years.
 
     Without an `engine`, it is the one in `LEVY_LIBOR_ENGINE`, or else numba if that is installed.
-    Without a `sequence`, it is `sobol` with variance reduction on 8192 paths or more.
+    Without a `sequence`, it is `sobol` with variance reduction on 8192 paths or more, but
+    for the prices of a request that has Bermudans or structured trades.
     """
 
     schemes: Sequence[SchemeName] = ("full", "frozen", "taylor")
@@ -73,6 +74,11 @@ class Simulation:
     def chosen_sequence(self) -> SequenceName:
         wins = self.variance_reduction and self.most_paths >= FEWEST_PATHS_FOR_SOBOL
         return self.sequence or ("sobol" if wins else "pseudo")
+
+    @property
+    def sequence_of_hedged_prices(self) -> SequenceName:
+        """What a fitted hedge leaves of a price is spread over too many dimensions to gain."""
+        return self.sequence or "pseudo"
 
     @property
     def ranked_schemes(self) -> tuple[SchemeName, ...]:

@@ -16,7 +16,7 @@ TILE = 128
 # Each of LLVM's options has our value, and its usual one. A tile is whole vectors, so what is left
 # of a loop is not worth a second vector loop or unrolling, which would be most of the code.
 _LLVM_OPTIONS = {
-    "force-vector-interleave": (4, 0),
+    "force-vector-interleave": (2 if llvm.get_host_cpu_features().get("avx512f") else 4, 0),
     "enable-epilogue-vectorization": (0, 1),
 }
 
@@ -101,7 +101,7 @@ class _Interleaving(Compiler):
 
     def compile_extra(self, func: Any) -> Any:
         state = cast(Any, self).state
-        kind = _InnerLibrary if state.flags.no_cpython_wrapper else _Library
+        kind: Any = _InnerLibrary if state.flags.no_cpython_wrapper else _Library
         state.library = kind(state.targetctx.codegen(), func.__qualname__)
         state.library.enable_object_caching()
         self._nest(1)
