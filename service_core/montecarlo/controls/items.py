@@ -1,8 +1,8 @@
 """The items of a payoff get controls here, such that on every path they add up to its price.
 
 Each takes its own bond as a control, which makes a sure amount exact. They then share what is left
-between their sum and the price, whose mean is zero, in proportion to their deviations. Even paths
-take their coefficients from the odd ones and the other way round, so no mean is moved.
+between their sum and the price, whose mean is zero, in proportion to their deviations. Each half of
+the paths takes its coefficients from the other, so no mean is moved.
 """
 
 import numpy as np
@@ -13,7 +13,9 @@ from service_core.arrays import Floats
 def adding_up(items: Floats, bonds: Floats, price: Floats) -> Floats:
     """`items` and their `bonds`, less those bonds' means, are [item, path]."""
     controlled = np.empty_like(items)
-    for own, other in ((np.s_[::2], np.s_[1::2]), (np.s_[1::2], np.s_[::2])):
+    # Not the even paths and the odd ones, which on Sobol points lie on opposite sides.
+    halves = np.array_split(np.random.default_rng(0).permutation(len(price)), 2)
+    for own, other in (halves, halves[::-1]):
         slopes, shares = _coefficients(items[:, other], bonds[:, other])
         part = items[:, own] - slopes * bonds[:, own]
         controlled[:, own] = part + shares * (price[own] - part.sum(axis=0))

@@ -147,3 +147,20 @@ def test_a_request_names_its_sequence():
     assert problem["loc"][-2:] == ["simulation", "sequence"]
     with pytest.raises(core.InputError, match="use pseudo or sobol"):
         core.Simulation(sequence="halton")
+
+
+def test_cash_flows_are_the_same_on_both_sequences():
+    digital = core.Structured(start=0.5, maturity=2.5, receive="0.05 * (rate < 0.04)")
+    model = flat_model(4, core.Brownian(), measure="spot")
+
+    def flows(sequence):
+        simulation = full_only(paths=8192, sequence=sequence)
+        (result,) = core.price(model, [digital], simulation, cash_flows=True).results
+        return np.array(
+            [(f.present_value.value, f.present_value.std_error) for f in result.cash_flows]
+        ).T
+
+    (ours, errors), (theirs, their_errors) = flows("sobol"), flows("pseudo")
+    noise = np.hypot(errors, their_errors)
+    assert np.all(np.abs(ours - theirs) < 4 * noise)
+    assert noise.max() < 0.015 * theirs.min()
