@@ -36,6 +36,7 @@ from service_core.risk.exposure.curves import Curves
 from service_core.risk.exposure.timeline import Timeline, nearest, thinned
 
 _SHORTEST_ROLL = 1 / 52
+_FEW_COLUMNS = 32
 # A fixed flow is read off the bond at its first time, and paid at its second.
 Flow = Period | tuple[float, float]
 
@@ -98,28 +99,28 @@ class Holdings:
         return float((paid - ends).max()), float(ends.max())
 
 
-class Trades(NamedTuple):
-    """At one knot, `amounts @ taken` times the observables `units` is bought of each asset.
+class Purchase(NamedTuple):
+    """At one knot, `amounts @ taken` is bought of some `assets`.
 
-    `spread` adds those up for the distinct `assets`.
+    With `units`, each of those rows counts in an observable, and `spread` adds them up by asset.
     """
 
-    amounts: sparse.csr_array
-    units: Indices
+    amounts: Floats | sparse.csr_array
     assets: Indices
-    spread: sparse.csr_array
+    units: Indices | None = None
+    spread: Floats | sparse.csr_array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
     """Its assets are the grid's bonds and then the deposit, which is observed as `deposits[knot]`.
 
-    Nothing is held after the last of its `trades`.
+    `purchases` has those of each knot, and nothing is held after the last.
     """
 
     observables: Observables
     deposits: Indices
-    trades: tuple[Trades | None, ...]
+    purchases: tuple[tuple[Purchase, ...], ...]
 
     @classmethod
     def of(cls, holdings: Holdings, timeline: Timeline, grid: RateGrid) -> "Ledger":
@@ -136,46 +137,68 @@ class Ledger:
         own, lot, bought, sold = (x[bought < sold] for x in (own, lot, bought, sold))
         amounts = held.data[own] * lots.amounts[lot]
         twice = np.tile([lots.assets[lot], lots.units[lot], held.row[own]], 2)
-        trades = _trades(
+        purchases = _purchases(
             np.vstack([np.r_[bought, sold], twice]), np.r_[amounts, -amounts], len(starts)
         )
-        return cls(portfolios.writer.finish(), portfolios.deposits, trades)
+        return cls(portfolios.writer.finish(), portfolios.deposits, purchases)
 
     def values(self, curves: Curves, bonds: Floats, observed: Floats, taken: Floats) -> Floats:
-        """Give the deflated value as [knot, path]. `bonds` are the curves' observables.
+        """Give the deflated value, and the gain in the stretch before, as [2, knot, path].
 
-        `taken` is [holder, path], or has one column for all paths.
+        `bonds` are the curves' observables, and `taken` is [holder, path]. The gain, whose mean is
+        zero, is that of the bonds which are still read. It is left out if `taken` has one column
+        for all paths, since the value's own mean is then known.
         """
-        values = np.zeros((len(curves.lows), bonds.shape[1]))
-        held = np.zeros((curves.grid.rows + 2, bonds.shape[1]))
-        for knot, trades in enumerate(self.trades):
+        values = np.zeros((2, len(curves.lows), bonds.shape[1]))
+        is_sure, assets = taken.shape[1] == 1, curves.grid.rows + 2
+        held, exchanged = np.zeros((assets, taken.shape[1])), np.zeros((assets, bonds.shape[1]))
+        last = 0
+        for knot, purchases in enumerate(self.purchases):
             checkpoint()
-            if trades is not None:
-                bought = (trades.amounts @ taken) * observed[trades.units]
-                held[trades.assets] += trades.spread @ bought
-            own = held[curves.lows[knot] : curves.high + 1]
-            np.einsum("bp,bp->p", own, curves.bonds(bonds, knot), out=values[knot])
+            low, read = curves.lows[knot], curves.bonds(bonds, knot)
+            own = held[low : curves.high + 1]
+            if knot and not is_sure:
+                before = curves.bonds(bonds, knot - 1)[-len(read) :]
+                np.einsum("bp,bp->p", own, read - before, out=values[1, knot])
+            for amounts, bought, units, spread in purchases:
+                if units is None or spread is None:
+                    held[bought] += amounts @ taken
+                else:
+                    exchanged[bought] += spread @ ((amounts @ taken) * observed[units])
+                    last = max(last, bought[bought <= curves.high].max(initial=0) + 1)
+            values[0, knot] = own[:, 0] @ read if is_sure else np.einsum("bp,bp->p", own, read)
+            if last > low:
+                values[0, knot] += np.einsum("bp,bp->p", exchanged[low:last], read[: last - low])
             if self.deposits[knot] != ONE:
-                values[knot] += held[-1] * observed[self.deposits[knot]]
+                values[0, knot] += exchanged[-1] * observed[self.deposits[knot]]
         return values
 
 
-def _trades(places: Indices, amounts: Floats, count: int) -> tuple[Trades | None, ...]:
+def _purchases(places: Indices, amounts: Floats, count: int) -> tuple[tuple[Purchase, ...], ...]:
     """Net amounts that each have a knot, an asset, a unit and one of so many holders."""
     knots, assets, units, holders = places
-    shape = knots.max(initial=0) + 1, assets.max(initial=0) + 1, units.max(initial=0) + 1
-    keys, rows = np.unique(np.ravel_multi_index((knots, assets, units), shape), return_inverse=True)
-    netted = sparse.csr_array((amounts, (rows, holders)), (len(keys), count))
-    knots, assets, units = np.unravel_index(keys, shape)
-    trades: list[Trades | None] = []
-    for some in (slice(*ends) for ends in pairwise(np.searchsorted(knots, np.arange(shape[0])))):
+    kinds = 2 * knots + (units != ONE)
+    shape = kinds.max(initial=0) + 1, assets.max(initial=0) + 1, units.max(initial=0) + 1
+    keys, rows = np.unique(np.ravel_multi_index((kinds, assets, units), shape), return_inverse=True)
+    netted = _dense_if_small(sparse.csr_array((amounts, (rows, holders)), (len(keys), count)))
+    kinds, assets, units = np.unravel_index(keys, shape)
+    purchases: list[list[Purchase]] = [[] for _ in range(knots.max(initial=0))]
+    edges = np.searchsorted(kinds, np.arange(2 * len(purchases) + 1)).tolist()
+    for kind, some in enumerate(slice(*ends) for ends in pairwise(edges)):
         checkpoint()
-        distinct, starts = np.unique(assets[some], return_index=True)
-        size = some.stop - some.start
-        spread = np.ones(size), np.arange(size), np.append(starts, size)
-        own = netted[some], units[some], distinct, sparse.csr_array(spread, (len(distinct), size))
-        trades.append(Trades(*own) if size else None)
-    return tuple(trades)
+        if (size := some.stop - some.start) and kind % 2:
+            distinct, starts = np.unique(assets[some], return_index=True)
+            entries = np.ones(size), np.arange(size), np.append(starts, size)
+            spread = _dense_if_small(sparse.csr_array(entries, (len(distinct), size)))
+            purchases[kind // 2].append(Purchase(netted[some], distinct, units[some], spread))
+        elif size:
+            purchases[kind // 2].append(Purchase(netted[some], assets[some]))
+    return tuple(map(tuple, purchases))
+
+
+def _dense_if_small(matrix: sparse.csr_array) -> Floats | sparse.csr_array:
+    """A sparse product's own call costs more than a few columns of zeros do."""
+    return matrix.toarray() if matrix.shape[1] <= _FEW_COLUMNS else matrix
 
 
 class _Lots(NamedTuple):

@@ -32,7 +32,9 @@ class Exposures(NamedTuple):
     @classmethod
     def of(cls, plan: ExposurePlan, values: Values, collateral: Collateral | None) -> "Exposures":
         dates, calls = plan.timeline.dates, plan.timeline.calls
-        fitted, misses, deflators, to_spot, controls = (own[..., dates, :] for own in values)
+        # A slice saves a copy.
+        own = slice(dates[0], dates[-1] + 1) if dates[-1] - dates[0] < len(dates) else dates
+        fitted, misses, deflators, to_spot, controls = (array[..., own, :] for array in values)
         if collateral is None:
             nobody = np.zeros((0, *fitted.shape), bool)
             return cls(fitted, misses, deflators, to_spot, controls, nobody, 0.0)

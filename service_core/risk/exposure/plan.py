@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, spread_out
 from service_core.checks import TIME_TOLERANCE
 from service_core.execution import SentBare
+from service_core.market.periods.period import Period
 from service_core.montecarlo.callability.innovations import innovations
 from service_core.montecarlo.cost import Dimensions
 from service_core.montecarlo.evolvers import time_grid
@@ -28,9 +29,12 @@ from service_core.montecarlo.importance.mixture import TiltMixture
 from service_core.montecarlo.importance.windows import with_windowed_tilts
 from service_core.montecarlo.paths import Evolvers, Paths
 from service_core.montecarlo.random.increments import IncrementGenerator
+from service_core.pricing.outputs import OutputIndex
+from service_core.pricing.planning.design import Design
 from service_core.pricing.planning.task import Task
 from service_core.products.payoffs.coupons import coupons_of
 from service_core.products.payoffs.observables import Observables, ObservableWriter
+from service_core.products.trade import Option, Swap
 from service_core.risk.exposure import sizes
 from service_core.risk.exposure.curves import Curves
 from service_core.risk.exposure.ledger import Holdings, Ledger
@@ -40,6 +44,7 @@ from service_core.risk.exposure.positions import Position
 from service_core.risk.exposure.timeline import Timeline, nearest, thinned
 
 _CURVES, _LINEAR, _ENTERED, _FIRST_CLAIM = range(4)
+_DATES_EXAMINED = 6
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class ExposurePlan(SentBare):
     holders: int
     pools: tuple[Pool, ...]
     is_hedged: bool
+    has_heavy_tails: bool
 
     @property
     def batch_size(self) -> int:
@@ -91,14 +97,16 @@ class ExposurePlan(SentBare):
     def values(self, paths: Paths) -> Values:
         bonds, curves, shape = self.bonds(paths), self.curves, (len(self.discounts), paths.count)
         of_swaps = paths.observe(0, _LINEAR, weighted=False)
-        linear = self.linear.values(curves, bonds, of_swaps, np.ones((1, 1)))
+        linear = self.linear.values(curves, bonds, of_swaps, np.ones((1, 1)))[0]
         known, taken = linear.copy(), np.zeros((self.holders, paths.count))
         regressed = Regressed(*np.zeros((3, *shape)))
         for pool in self.pools:
             pool.add_values(pool.read(paths, bonds, known, taken), paths, self.is_hedged, regressed)
         if self.holders:
             of_swaps = paths.observe(0, _ENTERED, weighted=False)
-            known += self.entered.values(curves, bonds, of_swaps, taken)
+            entered, gains = self.entered.values(curves, bonds, of_swaps, taken)
+            known += entered
+            regressed.gains[:] += gains
         near, far = (self._ends @ bonds).reshape(2, *shape)
         controls = [linear - self._linear_means, regressed.gains.cumsum(axis=0), near - 1, far - 1]
         return Values(
@@ -120,7 +128,8 @@ class ExposurePlan(SentBare):
     def _linear_means(self) -> Floats:
         parts = self.curves.observables, self.linear.observables
         bonds, observed = (np.ones((len(own.times), 1)) for own in parts)
-        return self.linear.values(self.curves, bonds, observed, np.ones((1, 1)))
+        means: Floats = self.linear.values(self.curves, bonds, observed, np.ones((1, 1)))[0]
+        return means
 
 
 @np.errstate(all="ignore")
@@ -162,7 +171,22 @@ def make_plan(task: ExposureTask, _: None = None) -> ExposurePlan:
         len(entered.starts),
         tuple(pools),
         settings.variance_reduction,
+        _has_heavy_tails(settings, knots[timeline.dates]),
     )
+
+
+def _has_heavy_tails(settings: Task, times: Floats) -> bool:
+    """Examine the terminal numeraire as for the prices of caplets on some of the dates."""
+    if settings.measure.is_spot:
+        return False
+    grid, options = settings.grid, []
+    for time in times[spread_out(len(times), _DATES_EXAMINED)].tolist():
+        if (row := int(np.searchsorted(grid.fixings, time - TIME_TOLERANCE)) + 1) < grid.rows:
+            start, end = grid.times[row : row + 2].tolist()
+            period = Period(start, end, end, 1.0, time, start, end, 1.0, -1.0)
+            options.append(Option(Swap.of_period(period), 0.0, 1))
+    task = replace(settings, outputs=OutputIndex(tuple(options), (), (), False))
+    return bool(options and Design(task).tails[0].any())
 
 
 def _linear_holdings(task: ExposureTask) -> Holdings:

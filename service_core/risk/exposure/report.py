@@ -8,6 +8,7 @@ import numpy as np
 from service_core.arrays import Floats
 from service_core.errors import Notice
 from service_core.market.tenor import Point
+from service_core.model.measure import USE_SPOT
 from service_core.montecarlo.sums import Sums
 from service_core.pricing.reporting.results import Estimate
 from service_core.risk.exposure import sampler as columns
@@ -87,7 +88,14 @@ class Profile:
             )
         misses = np.abs(means[:, columns.BOND] - 1) - 5 * errors[:, columns.BOND]
         shares = self._sums.peak_shares[:-1, columns.BOND]
-        if paths >= 1000 and (misses.max() > 0.002 or shares.max() > _LARGEST_SHARE):
+        if self._sampler.plan.has_heavy_tails:
+            yield Notice(
+                "heavy_tails",
+                "Under the terminal measure a few rare paths carry the weight on this tenor, so "
+                f"the profile may be off by more than its standard errors; {USE_SPOT}.",
+                ("model", "measure"),
+            )
+        elif paths >= 1000 and (misses.max() > 0.002 or shares.max() > _LARGEST_SHARE):
             worst = int((misses if misses.max() > 0.002 else shares).argmax())
             yield Notice(
                 "heavy_tails",
@@ -117,7 +125,8 @@ class Profile:
         if (share := self._means.item(date, columns.NEAR)) > 0:
             value += self._means.item(date, columns.NEAR_MISS) / share
             error = math.hypot(error, self._errors.item(date, columns.NEAR_MISS) / share)
-        if value + _SIGNIFICANT * error < 1e-140:
+        # A set that is never owed anything has no exposure, whatever the misses' noise.
+        if value + _SIGNIFICANT * error < 1e-140 or not self._sums.moments[1, date, columns.EPE]:
             return _NOTHING
         return Estimate(max(value, 0.0), error)
 

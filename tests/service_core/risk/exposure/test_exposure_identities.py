@@ -162,7 +162,7 @@ def test_many_trades_in_shared_pools_on_thinned_dates_agree_with_their_swaps(mon
         payer = core.Swaption(expiry=0.33 + 0.27 * n, **terms)
         options += [payer, replace(payer, side="receiver", notional=-1)]
         swaps.append(core.Swap(start=payer.expiry, **terms))
-    assert_same_profile(smiling(), options, swaps, period=0.6)
+    assert_same_profile(smiling(), options, swaps, 0.02, period=0.6)
 
 
 def test_full_and_instant_collateral_leaves_nothing():

@@ -29,7 +29,7 @@ def test_the_reference_cases(name, sequence):
 
 @pytest.mark.parametrize("name", ["book", "bermudan"])
 def test_hull_and_white_s_model_between_payments_too(name):
-    reply = answer("exposure", beside_ore(name) | {"simulation": {"paths": 8192}})
+    reply = answer("exposure", beside_ore(name) | {"simulation": {"paths": 16384}})
     (values, errors), exact = figures(reply, "epe"), exact_epe(name)
     assert np.all(np.abs(values - exact) <= 4.5 * errors + 0.001 * exact)
     assert errors.max() < 0.003 * exact.max()
