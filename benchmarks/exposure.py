@@ -1,7 +1,7 @@
 """Exposure beside ORE, and on a large netting set: `python -m benchmarks.exposure --ore PYTHON`.
 
 Beside ORE both run in one process each, in turn, and are timed in CPU seconds. An error is the
-largest in `epe` on 80 dates, over the largest exact `epe`. Each figure is the median over the seeds.
+largest in `epe` on 80 dates, over the largest exact `epe`. Each figure is a median over seeds.
 """
 
 import argparse

@@ -75,7 +75,8 @@ class ExposureEstimate:
         if (steps := self._knot_task(self._task.timeline.knots).fewest_steps) > MOST_LAID_OUT:
             return Workload(paths, steps, steps, 1)
         size, batch_bytes = self._steps.size, FLOAT_BYTES * self._batch * self._batch_floats
-        pilot = self._path.on(sizes.pilot_paths(self._paths, self._quantile), self._batch)
+        looks = 1 + any(own.trade.rights for own in self._options)
+        pilot = looks * self._path.on(sizes.pilot_paths(self._paths, self._quantile), self._batch)
         running = 2 * self._held_bytes + batch_bytes
         stages = (
             Stage("the plan", self._plan, self._planning_bytes, ("products",), _FEWER),
@@ -205,11 +206,13 @@ class ExposureEstimate:
         paths = max(sizes.rule_paths(self._paths, len(ruled)), 16)
         simulation = replace(self._simulation, paths=paths, target_std_error=None)
         cost, most = Cost(), 0.0
-        for position in ruled:
+        for rank, position in enumerate(ruled):
             checkpoint()
             own = CostEstimate(task_for(self._task.settings, [position]), simulation, {})
             law = self._times.waves if own.size.substeps else self._times.innovation_law
-            cost += own.design + own.over_payoffs(own.fitting)
+            cost += own.design + (1.4 if rank < sizes.MOST_RIVALS else 1) * own.over_payoffs(
+                own.fitting
+            )
             cost += Cost(own.census.total("events") * (self._times.innovation + law))
             most = max(most, own.fitting_bytes)
         remedy = "use fewer Bermudans and callable trades, or fewer rights"

@@ -1,8 +1,10 @@
 """The rules of exercise are fitted here, and then the pools, on paths that never judge them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,11 @@ from service_core.risk.exposure.positions import Position
 from service_core.risk.exposure.value_fit import ValueFit
 
 _STREAM = 8
+# No request has a seed this large.
+_RIVAL_SEEDS = 1 << 129
+# Two rules differ one way in some states and the other way in others. Over ten kinds of trade, the
+# mean of their difference was typically this share of the mean of its size.
+_SIGNED_SHARE = 0.43
 
 
 def task_for(settings: Task, positions: Sequence[Position]) -> Task:
@@ -38,6 +45,20 @@ def task_for(settings: Task, positions: Sequence[Position]) -> Task:
     return replace(settings, outputs=OutputIndex(tuple(held), payoffs, (), False))
 
 
+class Rivals(NamedTuple):
+    """The luck of a rule's fit moves a value at second order, but who exercises when at first.
+
+    So the largest trades get a second rule, fitted on other paths. The `share` of the mean distance
+    between the two rules' exposures is the standard error that all the rules leave.
+    """
+
+    rules: dict[int, ExerciseRule]
+    share: float
+
+    def of(self, plan: ExposurePlan) -> ExposurePlan | None:
+        return _ruled_by(plan, self.rules) if self.rules else None
+
+
 def with_rules(
     plan: ExposurePlan,
     settings: Task,
@@ -45,27 +66,50 @@ def with_rules(
     paths: int,
     executor: Executor,
     on_progress: OnProgress,
-) -> ExposurePlan:
+) -> tuple[ExposurePlan, Rivals]:
     """Each rule is fitted as for a price, on steps of its own."""
-    claims = [claim for pool in plan.pools for claim in pool.claims]
-    wanted = [c for c in claims if isinstance(c, PayoffClaim) and c.position.trade.rights]
-    items = [(claim.position, seed, sizes.rule_paths(paths, len(wanted))) for claim in wanted]
-    fitted: dict[Claim, Claim] = {}
-    with closing(executor.map(_fit_rule, settings, items)) as rules:
-        for claim, rule in zip(wanted, rules, strict=True):
-            fitted[claim] = replace(claim, rule=rule)
-            on_progress(Progress("fitting the rules", len(fitted) / len(wanted)))
-    pools = (replace(p, claims=tuple(fitted.get(c, c) for c in p.claims)) for p in plan.pools)
+    claims = (claim for pool in plan.pools for claim in pool.claims)
+    positions = [c.position for c in claims if isinstance(c, PayoffClaim) and c.payoff.exercises]
+    positions.sort(key=_weight, reverse=True)
+    count = sizes.rule_paths(paths, len(positions))
+    items = [(own, seed, count, rank < sizes.MOST_RIVALS) for rank, own in enumerate(positions)]
+    rules, rivals, spreads = dict[int, ExerciseRule](), dict[int, ExerciseRule](), 0.0
+    with closing(executor.map(_fit_rules, settings, items)) as results:
+        for position, (rule, *rival) in zip(positions, results, strict=True):
+            rules[position.product] = rule
+            for own in rival:
+                rivals[position.product] = own
+                spreads += _weight(position) * math.sqrt(1 + rule.paths / own.paths)
+            on_progress(Progress("fitting the rules", len(rules) / len(items)))
+    share = _SIGNED_SHARE * math.hypot(*map(_weight, positions)) / (spreads or 1.0)
+    return _ruled_by(plan, rules), Rivals(rivals, share)
+
+
+def _weight(position: Position) -> float:
+    return abs(position.size) * position.reach
+
+
+def _ruled_by(plan: ExposurePlan, rules: Mapping[int, ExerciseRule]) -> ExposurePlan:
+    def ruled(claim: Claim) -> Claim:
+        if isinstance(claim, PayoffClaim) and claim.position.product in rules:
+            return replace(claim, rule=rules[claim.position.product])
+        return claim
+
+    pools = (replace(pool, claims=tuple(map(ruled, pool.claims))) for pool in plan.pools)
     return replace(plan, pools=tuple(pools))
 
 
 @np.errstate(all="ignore")
-def _fit_rule(settings: Task, item: tuple[Position, int, int]) -> ExerciseRule:
-    position, seed, paths = item
+def _fit_rules(settings: Task, item: tuple[Position, int, int, bool]) -> list[ExerciseRule]:
+    position, seed, paths, has_rival = item
     design = Design(task_for(settings, [position]))
     hedged = [HedgedPayoff(own, tuple(design.innovations(own)), True) for own in design.payoffs]
-    rule = rule_fitting(design, hedged).fit(0, seed, paths)
-    # A decision needs no hedge, which is nearly all of a rule's size.
+    fitting, fits = rule_fitting(design, hedged), [(seed, paths), (seed + _RIVAL_SEEDS, 0)]
+    return [_without_hedge(fitting.fit(0, *own)) for own in fits[: 1 + has_rival]]
+
+
+def _without_hedge(rule: ExerciseRule) -> ExerciseRule:
+    """A decision needs no hedge, which is nearly all of a rule's size."""
     bare = (replace(own, coefficients=own.coefficients[:, :1].copy()) for own in rule.regressions)
     return replace(rule, regressions=tuple(bare))
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from statistics import fmean
 
@@ -111,9 +112,9 @@ class NettingSet:
         has_rules = any(position.trade.rights for position in self._task.positions)
         ends = np.cumsum([0, 3 * has_rules, 2 * bool(plan.pools), 0.5, 5]).tolist()
         stages = [part_of(on_progress, None, a / ends[-1], b / ends[-1]) for a, b in pairwise(ends)]
-        plan = with_rules(plan, settings, seed, paths, executor, stages[0])
+        plan, rivals = with_rules(plan, settings, seed, paths, executor, stages[0])
         plan = with_values(plan, seed, paths, executor, stages[1])
-        pilot = Pilot.run(plan, terms, seed, paths, executor, stages[2])
+        pilot = Pilot.run(plan, rivals, terms, seed, paths, executor, stages[2])
         times = self._times[: len(plan.timeline.dates)]
         losses = [
             own.losses(times) if own else 0 * times for own in (terms.counterparty, terms.own)
@@ -150,14 +151,22 @@ class NettingSet:
         schedule = PathSchedule(simulation.seed, 0, simulation.most_paths, batch, first_look)
 
         def precision(sums: Sums) -> float:
-            return 0.0 if target is None else (target / max(self._worst_error(sums), 1e-99)) ** 2
+            if target is None:
+                return 0.0
+            # More paths do not lower the rules' errors, so these only get room up to a point.
+            of_rules = sampler.pilot.rule_errors[EPE:GAP].max() / self._largest_notional
+            left = max(target**2 - of_rules**2, target**2 / 4)
+            return float(left / max(self._worst_error(sums), 1e-99) ** 2)
 
         return simulate([Job(sampler, schedule)], executor, on_progress, precision)[0].sums
 
+    @cached_property
+    def _largest_notional(self) -> float:
+        return max(abs(product.size) for product in self._products) or 1.0
+
     def _worst_error(self, sums: Sums) -> float:
-        """Give that of any `epe` or `ene`, over the largest notional."""
-        largest = max(abs(product.size) for product in self._products) or 1.0
-        return float(sums.std_errors[:-1, EPE:GAP].max()) / largest
+        """Give that of any `epe` or `ene`, for a notional of 1."""
+        return float(sums.std_errors[:-1, EPE:GAP].max()) / self._largest_notional
 
     def _input_notices(self) -> Iterator[Notice]:
         model, today = self.model, self.model.term_structure

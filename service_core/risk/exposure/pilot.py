@@ -13,6 +13,7 @@ from service_core.arrays import Floats
 from service_core.execution import Executor, OnProgress, Progress
 from service_core.montecarlo.blocks import overflow_error
 from service_core.risk.exposure import sizes
+from service_core.risk.exposure.fitting import Rivals
 from service_core.risk.exposure.netting import Exposures
 from service_core.risk.exposure.plan import ExposurePlan
 from service_core.risk.exposure.terms import ExposureTerms
@@ -30,13 +31,15 @@ class _Seen(NamedTuple):
     """`products` [date, i, j] sums those of 1, the controls, and the exposures X⁺ and X.
 
     `owed` and `called` [side, date] weigh the paths with collateral, the first only where they are
-    exposed. `largest` is [(undiscounted exposure, weight), date, path].
+    exposed. `apart` sums what becomes `rule_errors`, and `largest` is [(undiscounted exposure,
+    weight), date, path].
     """
 
     products: Floats
     owed: Floats
     called: Floats
     weights: Floats
+    apart: Floats
     largest: Floats
 
     def __add__(self, other: "_Seen") -> "_Seen":  # type: ignore[override]
@@ -55,18 +58,21 @@ class Pilot:
 
     Of the paths on which one side holds collateral, the share `exposed` [side, date] is exposed.
     The chance of exceeding each of the `levels` [date, level] is to be measured, and the paths in
-    the `window` [(low, high), date] are those near the quantile.
+    the `window` [(low, high), date] are those near the quantile. The rules' fits leave the
+    `rule_errors` [(mean, epe, ene, chance of passing the quantile), date].
     """
 
     slopes: Floats
     exposed: Floats
     levels: Floats
     window: Floats
+    rule_errors: Floats
 
     @classmethod
     def run(
         cls,
         plan: ExposurePlan,
+        rivals: Rivals,
         terms: ExposureTerms,
         seed: int,
         paths: int,
@@ -75,19 +81,20 @@ class Pilot:
     ) -> "Pilot":
         count, batch = sizes.pilot_paths(paths, terms.quantile), plan.batch_size
         items, seen = [(seed, first, batch) for first in range(0, count, batch)], None
-        with closing(executor.map(_look, (plan, terms), items)) as results:
+        with closing(executor.map(_look, (plan, rivals, terms), items)) as results:
             for done, own in enumerate(results, start=1):
                 seen = own if seen is None else seen + own
                 on_progress(Progress("simulating", done / len(items)))
         assert seen is not None
         levels, window = _levels(seen, 1 - terms.quantile, count)
         slopes = _slopes(seen.products) * plan.is_hedged
-        return cls(slopes, seen.owed / np.maximum(seen.called, 1e-300), levels, window)
+        exposed = seen.owed / np.maximum(seen.called, 1e-300)
+        return cls(slopes, exposed, levels, window, rivals.share * seen.apart / count)
 
 
 @np.errstate(all="ignore")
-def _look(context: tuple[ExposurePlan, ExposureTerms], item: tuple[int, int, int]) -> _Seen:
-    (plan, terms), (seed, first, count) = context, item
+def _look(context: tuple[ExposurePlan, Rivals, ExposureTerms], item: tuple[int, int, int]) -> _Seen:
+    (plan, rivals, terms), (seed, first, count) = context, item
     paths = plan.evolvers.draw(plan.evolvers.random(seed, _STREAM, first), count)
     own, ratios = Exposures.of(plan, plan.values(paths), terms.collateral), paths.likelihood_ratios
     weighted, weights = own.fitted * ratios, own.to_spot * ratios
@@ -98,7 +105,17 @@ def _look(context: tuple[ExposurePlan, ExposureTerms], item: tuple[int, int, int
         raise overflow_error(plan.curves.grid.measure)
     owed = (own.called & (own.fitted > 0)) @ ratios
     largest = _largest(np.array([own.undiscounted, weights]))
-    return _Seen(products, owed, own.called @ ratios, weights.sum(axis=1), largest)
+    apart = np.zeros((4, len(products)))
+    if rival := rivals.of(plan):
+        other = Exposures.of(rival, rival.values(paths), terms.collateral)
+        level = largest[0, :, int((1 - terms.quantile) * count), None]
+        apart = np.abs(_parts(own, level) - _parts(other, level)) @ ratios
+    return _Seen(products, owed, own.called @ ratios, weights.sum(axis=1), apart, largest)
+
+
+def _parts(own: Exposures, level: Floats) -> Floats:
+    fitted, passes = own.fitted, own.undiscounted > level
+    return np.array([fitted, fitted.clip(0), fitted.clip(max=0), passes * own.to_spot])
 
 
 def _slopes(products: Floats) -> Floats:

@@ -29,8 +29,15 @@ _LARGEST_SHARE = 0.5
 class Profile:
     def __init__(self, sampler: ExposureSampler, sums: Sums, quantile: float) -> None:
         self._sampler, self._sums, self._tail = sampler, sums, 1 - quantile
-        self._means, self._errors = sums.means, sums.std_errors
+        self._means, self._errors = sums.means, sums.std_errors.copy()
         self._count = len(self._means) - 1
+        of_rules, errors = sampler.pilot.rule_errors, self._errors
+        errors[:-1, : columns.GAP] = np.hypot(errors[:-1, : columns.GAP], of_rules[:3].T)
+        errors[:-1, columns.FIRST_LEVEL :] = np.hypot(
+            errors[:-1, columns.FIRST_LEVEL :], of_rules[3, :, None]
+        )
+        adjusted = np.s_[-1, columns.CVA : columns.DVA + 1]
+        errors[adjusted] = np.hypot(errors[adjusted], (sampler.losses * of_rules[1:3]).sum(axis=1))
         mean, epe, ene = self._means[:-1, : columns.GAP].T
         # Noise can put a small part below zero, and the other part is then the whole mean.
         epe[:] = np.maximum(epe, np.maximum(mean, 0))

@@ -14,6 +14,7 @@ _FEWEST_SHARES = 4
 _PILOT_TAIL = 20
 # Beyond so many rules each is fitted on fewer paths, since their errors mostly cancel.
 _FEW_RULES = 8
+MOST_RIVALS = 8
 # What a knot holds besides its bonds: values, controls and samples.
 _KNOT_FLOATS = 40
 

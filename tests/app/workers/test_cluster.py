@@ -85,7 +85,11 @@ def cluster(started):
 
 @pytest.mark.parametrize(
     ("route", "name", "part"),
-    [("/price/swaption", "swaption-greeks", "results"), ("/calibrate", "calibration", "residuals")],
+    [
+        ("/price/swaption", "swaption-greeks", "results"),
+        ("/calibrate", "calibration", "residuals"),
+        ("/exposure", "exposure", "profile"),
+    ],
 )
 def test_the_same_numbers_as_the_local_pool(cluster, server, route, name, part):
     there, here = (

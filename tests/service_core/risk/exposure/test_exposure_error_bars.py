@@ -42,6 +42,15 @@ def test_figures_scatter_over_seeds_as_their_errors_say(sequence, collateral):
         assert 0.6 < np.sqrt(ratios.mean()) < 1.35, name
 
 
+def test_the_errors_hold_the_luck_of_a_rule_that_has_little_to_choose():
+    """Where rates are high this call is worth next to nothing, so the fit's noise decides it."""
+    calls = [{"date": 1.5, "price": 1}]
+    floater = core.Bond(start=0.5, maturity=2.5, coupon="max(rate, 0.025)", calls=calls)
+    reports = (exposure(smiling(), [floater], {"seed": seed}, dates=[1.7]) for seed in range(12))
+    values, errors = np.hstack([column(report, "epe") for report in reports])
+    assert 0.35 < values.std(ddof=1) / np.sqrt((errors**2).mean()) < 1.6
+
+
 def test_a_poor_regression_shows_in_the_gap_and_not_in_epe(monkeypatch):
     option = core.Swaption(expiry=2, maturity=4, strike=0.04)
     good = exposure(smiling(), [option], dates=[1])

@@ -21,15 +21,10 @@ def priced(model, products, **more):
     return core.price(model, products, full_only(paths=8192, seed=1), **more)
 
 
-def assert_same_profile(model, products, others, most_error=0.012, **terms):
-    ours = exposure(model, products, **terms)
-    theirs = exposure(
-        model,
-        others,
-        {"seed": 1},
-        dates=[row.time for row in ours.profile],
-        **{k: v for k, v in terms.items() if k != "period"},
-    )
+def assert_same_profile(model, products, others, most_error=0.012, paths=8192, **terms):
+    ours = exposure(model, products, {"paths": paths}, **terms)
+    terms |= {"period": None, "dates": [row.time for row in ours.profile]}
+    theirs = exposure(model, others, {"paths": paths, "seed": 1}, **terms)
     for name in ("epe", "ene"):
         assert_agree(column(ours, name), column(theirs, name), most_error, 0.002)
     assert_agree(column(ours, "pfe"), column(theirs, "pfe"), 3 * most_error, 0.002)
@@ -97,7 +92,7 @@ PRODUCTS = {
     "fixed bond": core.Bond(**DATED, coupon=0.04, discount_spread=0.01),
     "callable floater": core.Bond(
         **DATED,
-        coupon="max(rate, 0.03)",
+        coupon="max(rate, 0.03) - 0.002",
         calls=[{"date": "2026-07-06", "price": 1.0}],
         notice_days=60,
     ),
@@ -143,7 +138,7 @@ def test_options_that_add_up_to_a_swap_have_its_profile(collateral, monkeypatch)
     ],
 )
 def test_a_rate_that_compounds_counts_its_days_so_far(products):
-    assert_same_profile(on_sofr(), products, [DATED_SWAP], period="5M")
+    assert_same_profile(on_sofr(), products, [DATED_SWAP], paths=16384, period="5M")
 
 
 def test_a_cancellable_swap_with_notice_is_a_swap_and_a_bermudan():
@@ -162,7 +157,7 @@ def test_many_trades_in_shared_pools_on_thinned_dates_agree_with_their_swaps(mon
         payer = core.Swaption(expiry=0.33 + 0.27 * n, **terms)
         options += [payer, replace(payer, side="receiver", notional=-1)]
         swaps.append(core.Swap(start=payer.expiry, **terms))
-    assert_same_profile(smiling(), options, swaps, 0.02, period=0.6)
+    assert_same_profile(smiling(), options, swaps, paths=16384, period=0.6)
 
 
 def test_full_and_instant_collateral_leaves_nothing():
