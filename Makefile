@@ -14,7 +14,7 @@ QUICK_TESTS = tests/client tests/app/cli tests/app/schemas tests/app/http/test_r
 	tests/app/http/test_slow_clients.py tests/app/workers/test_cluster.py tests/test_compatibility.py \
 	tests/service_core/montecarlo/kernel
 
-.PHONY: run test test-lowest test-installs test-image lint format bench figures replies openapi pins
+.PHONY: run test test-lowest test-installs test-image lint format bench bench-exposure figures replies openapi pins
 
 run: $(VENV)/.run
 	exec $(BIN)/levy-libor serve --host $(HOST) --port $(PORT)
@@ -44,6 +44,9 @@ format: $(VENV)/.dev
 
 bench: $(VENV)/.dev .venv-peers/.financepy
 	$(BIN)/python -m benchmarks.speed --financepy .venv-peers/bin/python
+
+bench-exposure: $(VENV)/.dev .venv-ore/.ore
+	$(CHECK) -m benchmarks.exposure --ore .venv-ore/bin/python
 
 figures: $(VENV)/.dev
 	$(BIN)/python docs/figures.py
@@ -86,4 +89,10 @@ $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/
 .venv-peers/.financepy:
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet financepy==1.1.2
+	touch $@
+
+# ORE's wheel is large, and carries a QuantLib of its own.
+.venv-ore/.ore:
+	$(PYTHON) -m venv .venv-ore
+	.venv-ore/bin/python -m pip install --quiet open-source-risk-engine==1.8.17.0
 	touch $@
