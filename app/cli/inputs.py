@@ -12,8 +12,8 @@ from app.errors import shown
 from app.limits import Limits
 from app.reading import read_document
 from app.settings import Settings
+from app.sheets.cells import SheetOptions
 from app.sheets.reading import ParsedSheet, read_curve, read_quotes, read_trades
-from app.sheets.table import SheetOptions
 from service_core.errors import InputError, Location, dotted
 
 _Target = tuple[Callable[[bytes, SheetOptions], ParsedSheet], tuple[str, ...]]
@@ -89,11 +89,10 @@ class Inputs:
         for source in sources:
             with _within_file(source):
                 sheet = read(_read(source), options)
-            if sheet.summary:
-                self.notes.append(f"{_name(source)}: {sheet.summary}")
-            for place, entry in sheet.entries.items():
-                self._places[(*path, len(entries))] = f"{_name(source)}, {place}"
-                entries.append(entry)
+            self.notes += [f"{_name(source)}: {note}" for note in sheet.notes]
+            for entry in sheet.entries:
+                self._places[(*path, len(entries))] = f"{_name(source)}, {entry.place}"
+                entries.append(entry.fields)
         self._places[path] = " and ".join(map(_name, sources))
         for depth, key in enumerate(path[:-1], 1):
             if request.get(key) is None:

@@ -1,6 +1,5 @@
 """Serve the page, the routes that only it calls, and the API's reference, all with no internet."""
 
-import asyncio
 import json
 from importlib.metadata import distribution
 from pathlib import Path
@@ -8,20 +7,13 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
+from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
-from starlette.requests import ClientDisconnect
 
 from app.errors import Refusal, shown
 from app.examples import EXAMPLES
-from app.http.exchange import CLIENT_LEFT, Runtime
-from app.http.guards import check_key
-from app.limits import Limits
+from app.http.sheets import sheet_router
 from app.operations import OPERATIONS
-from app.settings import Settings
-from app.sheets.reading import read_quotes
-from app.sheets.table import SheetOptions
-from service_core import InputError
 
 _PAGE = Path(__file__).parents[1] / "page"
 _FROM_PACKAGES = (
@@ -31,24 +23,6 @@ _FROM_PACKAGES = (
 )
 # Plotly writes style attributes, and saves a picture through a blob.
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:"
-# A pasted sheet is read outside the queue, so it must be quick. A whole cube is a tenth of this.
-_MOST_PASTED_BYTES = 1 << 17
-
-
-def _pasted_quotes(body: bytes, unit: str | None, settings: Settings) -> Response:
-    if len(body) > _MOST_PASTED_BYTES:
-        message = (
-            f"The sheet has {len(body)} bytes, and the page takes {_MOST_PASTED_BYTES}; paste "
-            "less, or use levy-libor calibrate --quotes."
-        )
-        raise Refusal.single(413, "body_too_large", message, ("body",))
-    try:
-        sheet = read_quotes(body, SheetOptions(vol_unit=unit))
-        Limits(settings).quotes.check(len(sheet.entries))
-    except InputError as error:
-        raise Refusal.single(422, error.code, error.message, ("body",)) from None
-    quotes, places = list(sheet.entries.values()), list(sheet.entries)
-    return JSONResponse({"quotes": quotes, "places": places, "summary": sheet.summary})
 
 
 def page_router() -> APIRouter:
@@ -94,15 +68,5 @@ def page_router() -> APIRouter:
             for example in EXAMPLES.values()
         ]
 
-    @router.post("/sheets/quotes")
-    async def pasted_quotes(request: Request, unit: str | None = None) -> Response:
-        runtime: Runtime = request.app.state.runtime
-        check_key(request, runtime.settings)
-        deadline = asyncio.get_running_loop().time() + runtime.settings.timeout
-        try:
-            async with runtime.uploads.receive(request, deadline) as body:
-                return await asyncio.to_thread(_pasted_quotes, body, unit, runtime.settings)
-        except ClientDisconnect:
-            return Response(status_code=CLIENT_LEFT)
-
+    router.include_router(sheet_router())
     return router

@@ -6,178 +6,189 @@ exercise  2Y   5Y           exercise  length  ATM-50bp  ATM      maturity  3%   
 """
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
-
-from pydantic_core import PydanticCustomError
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
 
 from app.errors import shown
-from app.schemas.numbers import read_rate
-from app.sheets.decoding import fault
-from app.sheets.figures import FigureReader, is_figure, unit_of
-from app.sheets.table import Entries, Row, SheetOptions, SheetTable
-from app.sheets.vol_units import VolUnit, read_vol_unit
-from service_core.market.dates.conventions import Term
+from app.sheets.cells import Row, SheetOptions, is_no_quote
+from app.sheets.dates import two_terms
+from app.sheets.figures import FigureReader, is_figure, unit_of, value_of
+from app.sheets.findings import Findings, fault, listed
+from app.sheets.grid_axes import Shape, columns_of, is_atm, is_axis, shape_of, term_in, words_in
+from app.sheets.headings import is_descriptive
+from app.sheets.records import Entry
+from app.sheets.table import SheetTable
+from app.sheets.units import split_heading
+from app.sheets.vol_units import VolUnit, check_size, read_vol_unit
 
-_EXERCISE = re.compile(r"exercise|expir|option", re.I)
-_LENGTH = re.compile(r"length|(?<!option.)(?:tenor|term\b|maturity)|tail|swap\b|underlying", re.I)
-# A corner names the rows first, unless it says otherwise. A title's order may mean nothing.
-_ACROSS_FIRST = re.compile(r"(?:→|across|column).{0,80}(?:↓|down|\brow)", re.I)
-_LENGTH_FIRST = re.compile(r"(?:tenor|length|maturity).{0,40}(?:expir|exercise)", re.I)
-_CAPS = re.compile(r"\b(?:cap|floor)s?\b", re.I)
-_CAPLETS = re.compile(r"\b(?:cap|floor|option)let", re.I)
-_RELATIVE = re.compile(r"offset|relative|moneyness|spreads? (?:to|over|from)|from atm", re.I)
-_ABSOLUTE = re.compile(r"absolute strike|strikes?\W+(?:are )?absolute|fixed strike", re.I)
-_NO_QUOTE = ("", "-", "–", "—", "n/a", "#n/a", "na")
+_FORWARD = re.compile(r"(?:atm )?(?:strike|stk|forward|fwd)(?: rate)?|atm rate|swap rate", re.I)
+_SPREADS = re.compile(r"spread|skew|diff|(?:over|minus|less|vs\.?|relative to) atm", re.I)
+_OF_VOLS = re.compile(r"(?:vol\w*|atm and|skew(?: as)?) (?:spread|diff)|(?:minus|less) atm", re.I)
+# Beside the money a smile's whole volatility is near the money's, and its spread near zero.
+_MOST_SPREAD, _MOST_WING = 0.35, 3
 
-
-def _is_term(cell: str) -> bool:
-    return Term.parse(cell) is not None
+Quotes = dict[str, tuple[Entry, Decimal]]
 
 
-def _is_atm(cell: str) -> bool:
-    return cell.lower() in ("atm", "atmf")
-
-
-def _is_axis(cell: str) -> bool:
-    return _is_term(cell) or is_figure(cell) or _is_atm(cell)
-
-
-def _label_count(headings: Sequence[str]) -> int:
-    return next((index for index, cell in enumerate(headings) if _is_axis(cell)), len(headings))
-
-
-def is_grid_heading(cells: Sequence[str]) -> bool:
-    """Say whether a row heads a grid: words or blanks above the labels, then terms or strikes."""
-    axis = [cell for cell in cells if _is_axis(cell)]
-    if any(_EXERCISE.search(cell) or "maturity" in cell.lower() for cell in cells):
-        # A lone number beside such a word is more likely a title's date.
-        return len(axis) > 1 or any(unit_of(cell) or not is_figure(cell) for cell in axis)
-    return len(axis) > 1 and not _is_axis(cells[0])
-
-
-def read_grid(table: SheetTable, options: SheetOptions) -> tuple[Entries, str]:
-    """Return the quotes, and a sentence on how they were read."""
-    headings, labels = table.headings, _label_count(table.headings.cells)
-    cells = [cell for row in table.rows for cell in row.cells[labels:] if _is_quote(cell)]
+def read_grid(table: SheetTable, options: SheetOptions, findings: Findings) -> list[Entry]:
+    table = _labelled_in_full(_without_asides(table, findings))
+    headings = table.headings
+    labels = _label_count(headings.cells)
+    cells = [cell for row in table.rows for cell in row.cells[labels:] if not is_no_quote(cell)]
     if not cells:
         raise fault(headings.line, "The grid has no volatilities; fill it in.")
     corner, across = headings.cells[:labels], headings.cells[labels:]
     figures = FigureReader([*cells, *across], table.separator, options.decimal)
-    statement = " ; ".join([table.title, *corner, options.vol_unit or ""]).strip(" ;")
-    unit = read_vol_unit(statement, {unit_of(cell) for cell in cells if is_figure(cell)})
-    kind, row_fields, column_field = _shape(table, labels)
-    columns = _columns(Row(headings.line, across), column_field, figures, statement)
-    entries: Entries = {}
+    stated = [table.title, *corner, *filter(is_atm, across), options.vol_unit or ""]
+    statement = " ; ".join(stated).strip(" ;")
+    shape, unit = None, None
+    with findings.collecting():
+        unit = read_vol_unit(statement, {unit_of(cell) for cell in cells if is_figure(cell)})
+    with findings.collecting():
+        shape = shape_of(table, labels)
+    if shape is None:
+        return []
+    columns = columns_of(across, headings.line, shape, figures, statement, findings)
+    rows: list[Quotes] = []
     seen: dict[tuple[str, ...], int] = {}
     for row in table.rows:
-        terms = tuple(_term(cell, row.line) for cell in row.cells[:labels])
-        if terms in seen:
-            raise fault(row.line, f"{' '.join(terms)} is also on line {seen[terms]}; keep one.")
-        seen[terms] = row.line
-        product = {"type": kind, **dict(zip(row_fields, terms, strict=True)), "strike": "atm"}
+        product = {"type": shape.kind}
+        with findings.collecting():
+            terms = _terms(row, labels, shape)
+            if seen.setdefault(terms, row.line) != row.line:
+                raise fault(row.line, f"{' '.join(terms)} is also on line {seen[terms]}; keep one.")
+            product |= dict(zip(shape.down, terms, strict=True))
+        rows.append({})
         for heading, column, cell in zip(across, columns, row.cells[labels:], strict=True):
-            if _is_quote(cell):
-                quoted = _quoted(cell, unit, figures, row.line)
-                place = f"line {row.line}, under {heading}"
-                entries[place] = product | {column_field: column} | quoted
-    gaps = len(table.rows) * len(columns) - len(entries)
-    return entries, (
-        f"{len(entries)} {kind} quotes of {unit}, with {' and '.join(row_fields)} down and "
-        f"{column_field} across, from {columns[0]} to {columns[-1]}."
-        + (f" Cells with no quote: {gaps}." if gaps else "")
+            if not is_no_quote(cell):
+                with findings.collecting():
+                    text, value = _quoted(cell, unit.scale if unit else "", figures, row.line)
+                    fields = product | {"strike": "atm", shape.across: column}
+                    fields |= unit.fields(text) if unit else {}
+                    rows[-1][column] = Entry(row.line, fields, under=heading), value
+    findings.raise_any()
+    assert unit
+    if shape.across == "strike" and _are_spreads(rows, statement, unit):
+        rows = [_added_to_the_money(quotes, unit, findings) for quotes in rows]
+    entries = [entry for quotes in rows for entry, _ in quotes.values()]
+    check_size([value for quotes in rows for _, value in quotes.values()], unit, findings)
+    gaps = len(rows) * len(columns) - len(entries)
+    findings.notes.insert(
+        0,
+        f"{len(entries)} {shape.kind} quotes of {unit}, with {' and '.join(shape.down)} down and "
+        f"{shape.across} across, from {columns[0]} to {columns[-1]}."
+        + (f" Cells with no quote: {gaps}." if gaps else ""),
+    )
+    return entries
+
+
+def _label_count(headings: Sequence[str]) -> int:
+    return next((index for index, cell in enumerate(headings) if is_axis(cell)), len(headings))
+
+
+def _without_asides(table: SheetTable, findings: Findings) -> SheetTable:
+    """Leave out columns of remarks and of forwards. A column that only names the rows goes into
+    the corner."""
+    headings = list(table.headings.cells)
+    asides = [
+        index
+        for index, heading in enumerate(headings)
+        if is_descriptive(heading) or (index and _FORWARD.fullmatch(split_heading(heading[:99])[0]))
+    ]
+    if asides:
+        findings.note(f"Columns left out: {listed(headings[index] for index in asides)}.")
+    side = [row.cells[0] for row in table.rows if row.cells[0]]
+    if len(set(side)) == 1 and words_in(side[0]) and not any(headings[:2]) and headings[2:]:
+        asides, headings[1] = [0, *asides], f"{side[0]} down"
+    kept = sorted(set(range(len(headings))) - set(asides))
+    return replace(
+        table,
+        banner=[table.banner[index] for index in kept],
+        headings=Row(table.headings.line, [headings[index] for index in kept]),
+        rows=[Row(row.line, [row.cells[index] for index in kept]) for row in table.rows],
     )
 
 
-def _is_quote(cell: str) -> bool:
-    return cell.lower() not in _NO_QUOTE
+def _labelled_in_full(table: SheetTable) -> SheetTable:
+    """Give a unit to labels that are bare years, and repeat a cube's first label down its block."""
+    headings = table.headings.cells
+    labels = _label_count(headings)
+    units = [split_heading(heading[:100])[1] for heading in headings[:labels]]
+    units = [unit if unit in ("Y", "M") else "" for unit in units]
+    axes = set(words_in(" ".join(headings[:labels])))
+    if units == ["Y"] and axes >= {"exercise", "length"} and "/" not in table.rows[0].cells[0]:
+        headings = [headings[0], *(_with_unit(cell, "Y") for cell in headings[1:])]
+    rows: list[Row] = []
+    for row in table.rows:
+        cells = [*map(_with_unit, row.cells, units), *row.cells[labels:]]
+        if labels == 2 and rows and cells[1] and not cells[0]:
+            cells[0] = rows[-1].cells[0]
+        rows.append(Row(row.line, cells))
+    return replace(table, headings=Row(table.headings.line, headings), rows=rows)
 
 
-def _shape(table: SheetTable, labels: int) -> tuple[str, tuple[str, ...], str]:
-    """Return the kind of product, the fields that label a row, and the one that heads a column."""
-    line, corner = table.headings.line, " ".join(table.headings.cells[:labels])
-    words = f"{table.title} {corner}"
-    if _CAPLETS.search(words):
-        message = "A grid holds the flat volatilities of caps, not those of caplets; list these "
-        raise fault(line, f"{message}one to a row, under type, expiry, strike and normal_vol.")
-    by_length = _is_term(table.headings.cells[labels])
-    exercise, length = _EXERCISE.search(corner), _LENGTH.search(corner)
-    axes = ("exercise", "length")
-    across_first = bool(_ACROSS_FIRST.search(corner))
-    if exercise and length and (length.start() < exercise.start()) != across_first:
-        axes = ("length", "exercise")
-    if labels == 2 and not by_length and exercise and length:
-        return "swaption", axes, "strike"
-    about_caps = _CAPS.search(words)
-    in_doubt = length or about_caps or _LENGTH_FIRST.search(table.title)
-    if labels == 1 and by_length and (exercise or not in_doubt):
-        return "swaption", axes[:1], axes[1]
-    about_swaptions = "swaption" in words.lower()
-    is_caps = (about_caps or "maturity" in corner.lower()) and not about_swaptions
-    if labels == 1 and not by_length and is_caps:
-        return "cap", ("maturity",), "strike"
-    raise fault(
-        line,
-        f"{shown(corner)} does not say what the rows are. Start with exercise, with swap lengths "
-        "across; or exercise and length in two columns, with strikes across; or for caps maturity, "
-        "with strikes across.",
-    )
+def _with_unit(cell: str, unit: str) -> str:
+    is_bare = unit and re.fullmatch(r"\d+(?:[.,]\d+)?", cell)
+    return cell.replace(",", ".") + unit if is_bare else cell
 
 
-def _columns(headings: Row, field: str, figures: FigureReader, title: str) -> list[str]:
-    if field == "strike":
-        offsets = {unit: _are_offsets(unit, headings.cells, title) for unit in ("%", "bp")}
-        columns = [_strike(cell, headings.line, figures, offsets) for cell in headings.cells]
-    else:
-        columns = [_term(cell, headings.line) for cell in headings.cells]
-    for repeated in (column for column, count in Counter(columns).items() if count > 1):
-        raise fault(headings.line, f"{shown(repeated)} heads two columns; keep one.")
-    return columns
+def _terms(row: Row, labels: int, shape: Shape) -> tuple[str, ...]:
+    if labels < len(shape.down) and (pair := two_terms(row.cells[0])):
+        return pair
+    return tuple(term_in(cell, row.line) for cell in row.cells[:labels])
 
 
-def _term(cell: str, line: int) -> str:
-    if (term := Term.parse(cell)) is None:
-        message = f"{shown(cell)} is not a term; label each row and column, as in 6M or 10Y."
-        raise fault(line, message)
-    return str(term)
+def _quoted(cell: str, scale: str, figures: FigureReader, line: int) -> tuple[str, Decimal]:
+    text = figures.read(cell, scale, line)
+    if (value := value_of(text)) is None:
+        raise fault(line, f"{shown(cell)} is not a number; correct it, or write n/a for no quote.")
+    return text, value
 
 
-def _strike(cell: str, line: int, figures: FigureReader, offsets: Mapping[str, bool | None]) -> str:
-    if _is_atm(cell):
-        return "atm"
-    text = figures.read(cell, "", line).lower().replace(" ", "").replace("−", "-")
-    if unit_of(cell) and re.match("atmf?[+-]", text):
-        return text
-    is_offset, size = offsets.get(unit_of(cell)), text.removeprefix("+")
-    if is_offset is not None and not text.startswith("atm"):
-        return f"atm{'+' * (size[0] != '-')}{size}" if is_offset else size
-    raise fault(
-        line,
-        f"The heading {shown(cell)} does not say which strike it is; write a strike as 3.5%, and "
-        "an offset as ATM-50bp. To leave a column out, start its heading with #.",
-    )
+def _are_spreads(rows: Sequence[Quotes], statement: str, unit: VolUnit) -> bool:
+    """Say whether the cells beside ATM are added to it. The title and the numbers must agree."""
+    wings = [[value for strike, (_, value) in row.items() if strike != "atm"] for row in rows]
+    every = [value for values in wings for value in values]
+    shares = [
+        min(map(abs, values)) / row["atm"][1]
+        for row, values in zip(rows, wings, strict=True)
+        if values and "atm" in row and row["atm"][1] > 0
+    ]
+    is_said, is_insisted = _SPREADS.search(statement), _OF_VOLS.search(statement)
+    if not every:
+        return False
+    if not shares:
+        is_small = statistics.median(every) < unit.usual / 5
+        has_zeros = any("atm" in row and not row["atm"][1] for row in rows)
+        if is_insisted or (is_small and (is_said or has_zeros or min(every) < 0)):
+            message = "The cells look like spreads to the money, whose own volatility is missing; "
+            raise fault(None, f"{message}give it in a column headed ATM.")
+        return False
+    if (share := statistics.median(shares)) > _MOST_WING:
+        message = "The ATM column is far below the others. If it holds the strike, head it "
+        raise fault(None, f"{message}ATM strike; if not, give all in one unit.")
+    if share < _MOST_SPREAD and not is_said:
+        raise fault(
+            None,
+            "The cells beside ATM are too small for volatilities. If they are added to it, say "
+            'so in the title, as in "ATM and spreads to ATM"; if not, give all in one unit.',
+        )
+    if share >= _MOST_SPREAD and is_insisted:
+        message = f"The title says {shown(is_insisted[0])}, but the cells beside ATM look like "
+        raise fault(None, f"{message}whole volatilities; correct either.")
+    return bool(share < _MOST_SPREAD)
 
 
-def _are_offsets(unit: str, headings: Sequence[str], title: str) -> bool | None:
-    """Say whether headings in this unit are offsets from the forward, or None if it is unclear."""
-    is_relative, is_absolute = _RELATIVE.search(title), _ABSOLUTE.search(title)
-    if is_relative or is_absolute:
-        return None if is_relative and is_absolute else bool(is_relative)
-    # A plus sign, or basis points beside ATM, is how a screen shows offsets.
-    signs = ["atm" if _is_atm(h) else h[:1] for h in headings if _is_atm(h) or unit_of(h) == unit]
-    if "+" in signs or (unit == "bp" and "atm" in signs):
-        return True
-    # So is ATM between the negative and the positive ones, but strikes could be sorted like that.
-    between = any(a in "-−" and b == "atm" for a, b in pairwise(signs[:-1]))
-    return None if unit == "bp" or between else False
-
-
-def _quoted(cell: str, unit: VolUnit, figures: FigureReader, line: int) -> dict[str, str]:
-    value = figures.read(cell, unit.scale, line)
-    try:
-        read_rate(value)
-    except PydanticCustomError:
-        message = f"{shown(cell)} is not a number; correct it, or empty the cell to leave it out."
-        raise fault(line, message) from None
-    return {unit.field: value} | ({"shift": unit.shift} if unit.shift else {})
+def _added_to_the_money(quotes: Quotes, unit: VolUnit, findings: Findings) -> Quotes:
+    findings.note("The cells beside ATM are spreads, and were added to it.")
+    whole: Quotes = {}
+    for strike, (entry, value) in quotes.items():
+        if "atm" not in quotes:
+            findings.refuse(entry.line, "The row has spreads, but nothing under ATM; fill it in.")
+        elif strike != "atm":
+            value += quotes["atm"][1]
+            entry.fields |= unit.fields(unit.written(value))
+        whole[strike] = entry, value
+    return whole

@@ -1,76 +1,173 @@
-"""Read the three kinds of sheet: trades, volatility quotes, and the quotes of a curve."""
+"""Read each kind of sheet: trades, volatility quotes, and the quotes of a curve."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
+from app.errors import explain, shown
 from app.schemas.curves import CurveQuote
 from app.schemas.products import AnyProduct, Quote
-from app.sheets.grids import is_grid_heading, read_grid
-from app.sheets.records import RecordReader
-from app.sheets.table import Entries, SheetOptions, SheetTable, read_table
-from app.sheets.vol_units import read_shift
+from app.sheets import blotter, curves
+from app.sheets.blotter import Blotter
+from app.sheets.cells import SheetOptions
+from app.sheets.findings import Findings
+from app.sheets.grid_axes import is_grid_heading
+from app.sheets.grids import read_grid
+from app.sheets.headings import REMARK, Vocabulary
+from app.sheets.quote_rows import QUOTE_SYNONYMS, finish_quotes
+from app.sheets.records import Entry, Records
+from app.sheets.table import Layout, SheetTable, read_table
+from app.sheets.units import currencies_in, currency_of
 from service_core.calibration.quotes.quote import UNITS
+from service_core.errors import dotted
 
 
-def _members(annotated_union: Any) -> tuple[type[BaseModel], ...]:
-    return get_args(get_args(annotated_union)[0])
+def _by_type(annotated_union: Any) -> dict[str, type[BaseModel]]:
+    members = get_args(get_args(annotated_union)[0])
+    return {get_args(m.model_fields["type"].annotation)[0]: m for m in members}
 
 
-_SYNONYMS = {"product": "type", "kind": "type", "name": "id", "trade": "id", "trade id": "id"}
-_VOLATILITIES = {"normal volatility": "normal_vol", "black volatility": "black_vol"}
-_TRADES = RecordReader(_members(AnyProduct), _SYNONYMS)
-_QUOTES = RecordReader(_members(Quote), _SYNONYMS | _VOLATILITIES)
-_CURVE = RecordReader([CurveQuote], {"instrument": "type", "tenor": "maturity", "term": "maturity"})
+_PRODUCTS, _QUOTED = _by_type(AnyProduct), _by_type(Quote)
+_TRADES = Vocabulary(_PRODUCTS.values(), blotter.SYNONYMS | {REMARK: "premium, premium date"})
+_QUOTES = Vocabulary(_QUOTED.values(), blotter.SYNONYMS | QUOTE_SYNONYMS)
+_CURVE = Vocabulary([CurveQuote], curves.SYNONYMS)
+
+
+def _has_volatilities(cells: Sequence[str]) -> bool:
+    return not {"vol", "normal_vol", "black_vol"}.isdisjoint(_QUOTES.names(cells))
+
+
+def _is_curve(cells: Sequence[str]) -> bool:
+    return curves.is_curve(_CURVE.names(cells), cells)
+
+
+_OF_TRADES = Layout(
+    "headings such as type, expiry, maturity, strike and notional",
+    _TRADES.is_heading,
+    lambda cells: not (_is_curve(cells) or _has_volatilities(cells) or is_grid_heading(cells)),
+)
+_OF_CURVES = Layout(
+    "the headings tenor and rate, for par rates, or for futures contract and price",
+    _CURVE.is_heading,
+    _is_curve,
+    curves.arrange,
+)
+_OF_QUOTES = Layout(
+    "a grid with terms or strikes across, or headings such as type, exercise, length, strike and "
+    "normal_vol",
+    lambda cells: is_grid_heading(cells) or _is_row_of_quotes(cells),
+    lambda cells: is_grid_heading(cells) or _has_volatilities(cells),
+)
+
+
+def _is_row_of_quotes(cells: Sequence[str]) -> bool:
+    # Two such words alone are the banner of a grid.
+    names = _QUOTES.names(cells)
+    return len(names) > 2 or (len(names) == 2 and not {"vol", *UNITS}.isdisjoint(names))
 
 
 @dataclass(frozen=True)
 class ParsedSheet:
-    """A sheet gives entries for a request, and may give a `summary` of how it was read."""
+    """A sheet gives the `entries` of a request, each with its place and its remarks, and `notes`
+    on how it was read."""
 
-    entries: Entries
-    summary: str
+    entries: Sequence[Entry]
+    notes: Sequence[str]
+
+
+Reader = Callable[[bytes, SheetOptions], ParsedSheet]
+_Finish = Callable[[SheetTable, SheetOptions, Findings], list[Entry]]
 
 
 def read_trades(data: bytes, options: SheetOptions) -> ParsedSheet:
-    wanted = "headings such as type, expiry, maturity, strike and notional"
-    return _records(_TRADES, read_table(data, options, _TRADES.is_heading, wanted), options)
+    return _read(data, options, _OF_TRADES, _trades)
 
 
 def read_curve(data: bytes, options: SheetOptions) -> ParsedSheet:
-    wanted = "the headings type, maturity and rate, or for futures contract and price"
-    return _records(_CURVE, read_table(data, options, _CURVE.is_heading, wanted), options)
+    return _read(data, options, _OF_CURVES, _curve)
 
 
 def read_quotes(data: bytes, options: SheetOptions) -> ParsedSheet:
     """Read a grid, or a sheet with one quote to a row."""
-    wanted = (
-        "a grid with terms or strikes across, or headings such as type, exercise, length, strike "
-        "and normal_vol"
-    )
-    table = read_table(
-        data, options, lambda cells: is_grid_heading(cells) or _QUOTES.is_heading(cells), wanted
-    )
+    return _read(data, replace(options, kind="book"), _OF_QUOTES, _quotes)
+
+
+def _read(data: bytes, options: SheetOptions, layout: Layout, finish: _Finish) -> ParsedSheet:
+    findings, entries = Findings(), []
+    with findings.collecting():
+        table = read_table(data, options, layout, findings)
+        entries = finish(table, options, findings)
+        named, own = currencies_in(table.title), currency_of(options.index)
+        if named and own and own not in named:
+            findings.refuse(
+                None,
+                f"The title says {min(named)}, but {options.index} is in {own}; correct either.",
+            )
+    findings.raise_any()
+    return ParsedSheet(entries, findings.notes)
+
+
+def _trades(table: SheetTable, options: SheetOptions, findings: Findings) -> list[Entry]:
+    records = Records(table, _TRADES, options, findings)
+    entries = records.entries()
+    Blotter(records, _PRODUCTS, options, findings).finish(entries)
+    _check_typed(entries, _PRODUCTS, options.kind, records.is_whole, findings)
+    return entries
+
+
+def _curve(table: SheetTable, options: SheetOptions, findings: Findings) -> list[Entry]:
+    records = Records(table, _CURVE, options, findings)
+    entries = curves.finish_curve(records, table.title, options, findings)
+    for entry in entries:
+        _check(entry, CurveQuote, "quote", records.is_whole, findings)
+    return entries
+
+
+def _quotes(table: SheetTable, options: SheetOptions, findings: Findings) -> list[Entry]:
     if is_grid_heading(table.headings.cells):
-        entries, summary = read_grid(table, options)
-        return ParsedSheet(entries, f"{summary} {_left_out(table)}".strip())
-    sheet = _records(_QUOTES, table, options)
-    quotes = sheet.entries.values()
-    unshifted = [quote for quote in quotes if "black_vol" in quote and "shift" not in quote]
-    if unshifted and (shift := read_shift(f"{table.title} ; {options.vol_unit or ''}")):
-        for quote in unshifted:
-            quote["shift"] = shift
-    for quote in quotes:
-        if quote.keys().isdisjoint(UNITS):
-            # Like a null in a request, an empty cell leaves its quote out, with a warning.
-            quote["black_vol" if "shift" in quote else "normal_vol"] = None
-    return sheet
+        return read_grid(table, options, findings)
+    records = Records(table, _QUOTES, options, findings)
+    entries = finish_quotes(records, table.title, options, findings)
+    Blotter(records, _QUOTED, options, findings).finish(entries)
+    _check_typed(entries, _QUOTED, options.kind, records.is_whole, findings)
+    return entries
 
 
-def _records(layout: RecordReader, table: SheetTable, options: SheetOptions) -> ParsedSheet:
-    return ParsedSheet(layout.entries(table, options), _left_out(table))
+def _check_typed(
+    entries: Sequence[Entry],
+    schemas: Mapping[str, type[BaseModel]],
+    usual: str | None,
+    is_whole: bool,
+    findings: Findings,
+) -> None:
+    for entry in entries:
+        kind = str(entry.fields.get("type", usual))
+        if "type" in entry.unread or usual is None:
+            continue
+        if kind in schemas and usual in (kind, "book"):
+            _check(entry, schemas[kind], kind, is_whole, findings)
+        elif kind in schemas:
+            message = f"This is a {kind}, not a {usual}; price the sheet as a book."
+            findings.refuse(entry.line, message)
+        elif is_whole:
+            message = f"The row needs a type that is one of {', '.join(schemas)}; give it."
+            findings.refuse(entry.line, message)
 
 
-def _left_out(table: SheetTable) -> str:
-    return f"Columns left out: {', '.join(table.left_out)}." if table.left_out else ""
+def _check(
+    entry: Entry, schema: type[BaseModel], kind: str, is_whole: bool, findings: Findings
+) -> None:
+    """Find now what the request would refuse, so that one run tells all of a sheet's problems."""
+    fields = {name: value for name, value in entry.fields.items() if name in schema.model_fields}
+    for name in sorted(entry.fields.keys() - fields.keys()):
+        message = f"A {kind} has no {name}, but the row gives {shown(entry.fields[name])}; check "
+        findings.refuse(entry.line, f"{message}its type, and which column that belongs in.")
+    try:
+        schema.model_validate(fields)
+    except ValidationError as error:
+        for problem in error.errors():
+            # A cell or a heading that was refused has been named already.
+            if problem["type"] != "missing" or (is_whole and not entry.unread):
+                findings.refuse(entry.line, f"{dotted(problem['loc'])}: {explain(problem)}")

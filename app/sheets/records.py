@@ -1,164 +1,241 @@
-"""Read a sheet with a row for each trade or quote, under headings that are a request's fields."""
+"""Read a sheet with a row for each trade, quote or scenario, one cell at a time."""
 
-import datetime
-import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pydantic import BaseModel
-
 from app.errors import shown
-from app.schemas.schedule import Conventions
-from app.sheets.decoding import fault
-from app.sheets.figures import FigureReader, is_figure
-from app.sheets.table import Entries, Row, SheetOptions, SheetTable
+from app.sheets.cells import Row, SheetOptions, is_blank, is_no_quote
+from app.sheets.dates import is_half_converted, orders_shown, read_when
+from app.sheets.figures import FigureReader, is_figure, unit_of, value_of
+from app.sheets.findings import Findings, fault
+from app.sheets.headings import REMARK, WORDS, Column, Vocabulary
+from app.sheets.table import SheetTable
+from app.sheets.units import POWERS, rate_units_in, scales_in, split_heading
 from service_core.market.dates.conventions import Term
 
-FieldPath = tuple[str, ...]
-
-_UNIT = re.compile(r"(.*?)[ _,]*[(\[]?(?:in )?(%|(?<![a-z])(?:bps?|pct|percent))[)\]]?", re.I)
-_STATE = re.compile(r"state[. ](\w+)[. ](start|next)", re.I)
 _ALWAYS_LISTS = ("exercises", "dates", "holidays", "business_days")
 _MAY_BE_LISTS = ("strike", "notional", "spread", "exercise_fee")
 # A cell of these reads as in 2030-06-15 @ 102% | 2031-06-15 @ 101%.
 _REDEMPTIONS = ("calls", "puts")
 _FORMULAS = ("coupon", "receive", "pay")
-_OF_DATES = ("start", "expiry", "exercise", "maturity", *_ALWAYS_LISTS)
-# A spreadsheet keeps a date as a count of days, and saves that if the cell is not shown as a date.
-_SERIAL, _SERIAL_ZERO = re.compile(r"([1-9]\d{4})([.,]\d*)?"), datetime.date(1899, 12, 30)
+_OF_DATES = ("start", "expiry", "exercise", "maturity", "option_date", *_ALWAYS_LISTS)
+_OF_TIME = (*_OF_DATES, "length", "tenor", "period", "fixed_period")
+_AS_WRITTEN = ("id", "currency", "status", REMARK, WORDS)
+_QUOTED = ("rate", "bid", "ask", "price", "vol", "normal_vol", "black_vol", "premium")
+_LEVELS = ("strike", "rate", "bid", "ask", "coupon")
+# Above these, bare decimals are likelier to be per cent: a yen rate of 0.45 is not 45%.
+_MOST_DECIMAL = dict.fromkeys(_LEVELS, 0.2) | {"spread": 0.1, "exercise_fee": 0.2, "shift": 0.2}
+_MOST_DECIMAL |= {"discount_spread": 0.2, "convexity": 0.02, "normal_vol": 0.1}
+_MOST_PER_CENT = 30
 
 
-def _key(heading: str) -> str:
-    return re.sub(r"[\s_.\-]", "", heading.lower())
+@dataclass
+class Entry:
+    """An entry is one object of a request, with the place in the sheet that it came from.
+
+    `words` are the cells that say what a trade is. `unread` names the cells that were refused.
+    """
+
+    line: int
+    fields: dict[str, Any] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
+    words: dict[int, str] = field(default_factory=dict)
+    unread: set[str] = field(default_factory=set)
+    under: str = ""
+
+    @property
+    def place(self) -> str:
+        return f"line {self.line}" + f", under {self.under}" * bool(self.under)
 
 
-@dataclass(frozen=True)
-class _Column:
-    path: FieldPath
-    unit: str = ""
+class Records:
+    """This reads a table's `entries`, with each cell in its column's unit and the sheet's style."""
 
-
-class RecordReader:
-    """This matches headings to the fields of some schemas, so a new field is a new column."""
-
-    def __init__(self, schemas: Iterable[type[BaseModel]], synonyms: Mapping[str, str]) -> None:
-        fields = dict.fromkeys(name for schema in schemas for name in schema.model_fields)
-        self._has_state = "state" in fields
-        self._names = [name for name in fields if name not in ("schedule", "state")]
-        self._paths: dict[str, FieldPath] = {}
-        if "schedule" in fields:
-            for name in Conventions.model_fields:
-                for heading in (name, f"schedule.{name}"):
-                    self._paths[_key(heading)] = ("schedule", name)
-        named = {name: name for name in self._names} | dict(synonyms)
-        self._paths |= {_key(heading): (name,) for heading, name in named.items()}
-
-    def is_heading(self, cells: Sequence[str]) -> bool:
-        return sum(self._column(cell) is not None for cell in cells) >= 2
-
-    def entries(self, table: SheetTable, options: SheetOptions) -> Entries:
-        columns = self._columns(table.headings)
+    def __init__(
+        self, table: SheetTable, vocabulary: Vocabulary, options: SheetOptions, findings: Findings
+    ) -> None:
+        self._table, self._findings = _with_units_in_headings(table), findings
+        headings = self._table.headings
+        columns = vocabulary.columns(headings.cells, headings.line, findings)
+        self.is_whole = len(columns) == len(headings.cells)
         # An id such as 1.2 says nothing of the sheet's decimal mark.
-        places = [index for index, column in columns.items() if column.path != ("id",)]
-        cells = (x for row in table.rows for i in places for x in re.split("[|@]", row.cells[i]))
-        figures = FigureReader(cells, table.separator, options.decimal)
-        return {f"line {row.line}": _fields(row, columns, figures) for row in table.rows}
+        valued = [index for index, column in columns.items() if column.name not in _AS_WRITTEN]
+        items = (item for index in valued for item in self._items_under(index))
+        self.figures = FigureReader(items, table.separator, options.decimal)
+        shown_orders = {index: orders_shown(self._items_under(index)) for index in columns}
+        in_sheet = set().union(*shown_orders.values())
+        self._orders = {
+            index: options.dates or (min(own or in_sheet) if len(own or in_sheet) == 1 else None)
+            for index, own in shown_orders.items()
+        }
+        if options.dates and in_sheet - {options.dates}:
+            message = f"Some of its dates cannot be in the order {options.dates}; correct either."
+            findings.refuse(None, message)
+        self.columns = {index: self._settled(index, column) for index, column in columns.items()}
+        self.names = {column.name for column in self.columns.values()}
 
-    def _column(self, heading: str) -> _Column | None:
-        if len(heading) > 100:
-            return None
-        if self._has_state and (state := _STATE.fullmatch(heading)):
-            return _Column(("state", state[1], state[2].lower()))
-        name, unit = heading, ""
-        if found := _UNIT.fullmatch(heading):
-            name, unit = found[1], "bp" if found[2].lower().startswith("b") else "%"
-        path = self._paths.get(_key(name))
-        return _Column(path, unit) if path else None
+    def entries(self) -> list[Entry]:
+        return [self._entry(row) for row in self._table.rows]
 
-    def _columns(self, headings: Row) -> dict[int, _Column]:
-        columns: dict[int, _Column] = {}
-        seen: set[FieldPath] = set()
-        for index, heading in enumerate(headings.cells):
-            if (column := self._column(heading)) is None:
-                raise fault(headings.line, self._unknown(heading))
-            if column.path in seen:
-                message = f"{shown(heading)} is a second column of {column.path[-1]}; keep one."
-                raise fault(headings.line, message)
-            columns[index] = column
-            seen.add(column.path)
-        return columns
+    def cells_under(self, index: int) -> list[str]:
+        return [row.cells[index] for row in self._table.rows]
 
-    def _unknown(self, heading: str) -> str:
-        close = difflib.get_close_matches(heading[:100].lower(), self._names, n=1)
-        what = f"{shown(heading)} is not a heading here" if heading else "A column has no heading"
-        return (
-            f"{what}; {f'was {close[0]} meant?' if close else 'name it.'} To "
-            f"leave a column out, start its heading with #. The headings are "
-            f"{', '.join(self._names)}."
-        )
+    def _items_under(self, index: int) -> list[str]:
+        cells = self.cells_under(index)
+        return [item for cell in cells for item in _split(cell, "[|@]") if item]
 
+    def _settled(self, index: int, column: Column) -> Column:
+        """Give a column the unit that its title or its numbers leave no doubt of."""
+        if column.name in _OF_DATES and is_half_converted(self.cells_under(index)):
+            self._refuse(
+                column,
+                "has some dates as text, and a spreadsheet may have swapped the day and month of "
+                "the others. Import them again, in their own order.",
+            )
+        if column.name == "notional" and not column.unit:
+            return replace(column, unit=self._from_title(column, scales_in(self._table.title)))
+        if column.unit and not _may_have(column.name, column.unit):
+            self._refuse(column, f"cannot be in {column.unit}; correct the heading.")
+            return replace(column, unit="")
+        if column.name in _MOST_DECIMAL and not column.unit:
+            return replace(column, unit=self._unit_of_bare_rates(index, column))
+        return column
 
-def _fields(row: Row, columns: Mapping[int, _Column], figures: FigureReader) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for index, column in columns.items():
-        if cell := row.cells[index]:
-            *parents, name = column.path
-            holder = fields
-            for parent in parents:
-                holder = holder.setdefault(parent, {})
-            holder[name] = _value(cell, column, figures, row.line)
-    return fields
+    def _from_title(self, column: Column, units: set[str]) -> str:
+        if len(units) > 1:
+            stated = " or ".join(sorted(units))
+            self._refuse(column, f"could be in {stated}, by the title; put one in the heading.")
+        elif units:
+            self._findings.note(f"{column.heading} is read in {min(units)}, as the title says.")
+        return min(units, default="")
 
+    def _unit_of_bare_rates(self, index: int, column: Column) -> str:
+        figures = [item for item in self._items_under(index) if is_figure(item)]
+        bare = [item.replace(",", ".") for item in figures if not unit_of(item)]
+        sizes = [float(abs(value)) for value in map(value_of, bare) if value]
+        if not sizes or max(sizes) < _MOST_DECIMAL[column.name]:
+            return ""
+        is_level, all_bare = column.name in _LEVELS, len(bare) == len(figures)
+        titled = rate_units_in(self._table.title) & ({"%"} if is_level else {"%", "bp"})
+        if titled and all_bare and (is_level or column.name == "normal_vol"):
+            return self._from_title(column, titled)
+        # As decimals some would be over 100%, and none is small enough to have been meant as one.
+        could_be_per_cent = min(sizes) >= 0.2 and 1 <= max(sizes) <= _MOST_PER_CENT
+        if is_level and all_bare and could_be_per_cent:
+            self._findings.note(f"{column.heading} is read in per cent, as it has no unit.")
+            return "%"
+        is_doubtful = statistics.median(sizes) >= _MOST_DECIMAL[column.name]
+        if (all_bare and max(sizes) >= 1) or (is_doubtful and min(sizes) < 1):
+            self._refuse(
+                column,
+                f"has {max(sizes):g} with no unit. State it in the heading, as in "
+                f"{column.heading} (%), (bp) or (decimal), or in each cell.",
+            )
+        return ""
 
-def _value(cell: str, column: _Column, figures: FigureReader, line: int) -> Any:
-    name = column.path[-1]
-    if name == "id":
-        return cell
-    if name in _REDEMPTIONS:
-        return [_redemption(item, column, figures, line) for item in re.split(r"[|;]", cell)]
-    if name in _ALWAYS_LISTS and re.fullmatch(r"\d+,\d+", cell):
-        message = f"{shown(cell)} could be one number or two; part a list with |, as in 1|2, or "
-        raise fault(line, f"{message}write one number with a point.")
-    is_list = name in _ALWAYS_LISTS or (name in _MAY_BE_LISTS and "|" in cell)
-    values = [
-        figures.read(item, column.unit, line) for item in (_items(cell) if is_list else [cell])
-    ]
-    if name in _FORMULAS and is_figure(cell):
+    def _refuse(self, column: Column, message: str) -> None:
+        self._findings.refuse(self._table.headings.line, f"{shown(column.heading)} {message}")
+
+    def _entry(self, row: Row) -> Entry:
+        entry = Entry(row.line)
+        for index, column in self.columns.items():
+            cell = row.cells[index]
+            if column.name == REMARK:
+                entry.remarks[column.heading] = str(cell)
+            elif _is_empty(cell, column.name):
+                continue
+            elif column.name == WORDS:
+                entry.words[index] = cell
+            else:
+                entry.unread.add(column.name)
+                with self._findings.collecting():
+                    _put(entry.fields, column.path, self._value(cell, index, row.line))
+                    entry.unread.remove(column.name)
+        return entry
+
+    def _value(self, cell: str, index: int, line: int) -> Any:
+        name = self.columns[index].name
+        if name in _AS_WRITTEN:
+            return str(cell)
+        if name in _REDEMPTIONS:
+            return [self._redemption(item, index, line) for item in _split(cell, "[|;]")]
+        if name in _ALWAYS_LISTS and re.fullmatch(r"\d+,\d+", cell):
+            message = f"{shown(cell)} could be one number or two; part a list with |, as in 1|2, "
+            raise fault(line, f"{message}or write one number with a point.")
+        if name in _ALWAYS_LISTS or (name in _MAY_BE_LISTS and "|" in cell):
+            return [self._item(item, index, line) for item in _items(cell)]
+        value = self._item(cell, index, line)
         # A formula takes no decimal comma, but one number alone is read as in any other cell.
-        return values[0].replace(",", ".")
-    if name in _OF_DATES and column.path[0] != "state":
-        for value in values:
-            _check_not_serial(value, name, line)
-    return values if is_list else values[0]
+        return value.replace(",", ".") if name in _FORMULAS and is_figure(cell) else value
+
+    def _item(self, cell: str, index: int, line: int) -> str:
+        column = self.columns[index]
+        if column.name == "notional":
+            return self.figures.read_amount(cell, column.unit * (column.unit in POWERS), line)
+        text = str(self.figures.read(cell, column.unit * (column.unit in ("%", "bp")), line))
+        if column.unit in ("Y", "M") and (count := value_of(text)) is not None:
+            return f"{count.normalize():f}{column.unit}"
+        if column.name in _OF_DATES:
+            return read_when(text, self._orders[index], column.name, line)
+        return text
+
+    def _redemption(self, item: str, index: int, line: int) -> dict[str, str]:
+        date, _, price = (part.strip() for part in item.partition("@"))
+        if not (date and price):
+            message = f"{shown(item)} needs a date and a price; write such as 2030-06-15 @ 102%."
+            raise fault(line, message)
+        date = self.figures.read(date, "", line)
+        when = read_when(date, self._orders[index], self.columns[index].name, line)
+        return {"date": when, "price": self._item(price, index, line)}
 
 
-def _redemption(item: str, column: _Column, figures: FigureReader, line: int) -> dict[str, str]:
-    date, _, price = (part.strip() for part in item.partition("@"))
-    if not (date and price):
-        message = (
-            f"{shown(item.strip())} needs a date and a price; write such as 2030-06-15 @ 102%."
-        )
-        raise fault(line, message)
-    _check_not_serial(date, column.path[-1], line)
-    return {"date": figures.read(date, "", line), "price": figures.read(price, column.unit, line)}
+def _with_units_in_headings(table: SheetTable) -> SheetTable:
+    """Join to the headings a row below them that holds only units."""
+    first, *rest = table.rows
+    if not rest or any(split_heading(cell[:100])[0] for cell in first.cells):
+        return table
+    pairs = zip(table.headings.cells, first.cells, strict=True)
+    headings = [f"{heading} {unit}".strip() for heading, unit in pairs]
+    return replace(table, headings=Row(table.headings.line, headings), rows=rest)
 
 
-def _check_not_serial(value: str, name: str, line: int) -> None:
-    """Refuse a spreadsheet's day count: some workbooks count from 1904, so its date is unsure."""
-    if serial := _SERIAL.fullmatch(value):
-        date = _SERIAL_ZERO + datetime.timedelta(int(serial[1]))
-        raise fault(
-            line,
-            f"{name} {shown(value)} looks like a spreadsheet's serial number for {date}. Format "
-            "the column as dates, YYYY-MM-DD, and save the sheet again.",
-        )
+def _may_have(name: str, unit: str) -> bool:
+    if name == "notional" or unit in POWERS:
+        return name in _AS_WRITTEN or (name == "notional" and unit in POWERS)
+    return name in _AS_WRITTEN or (name in _OF_TIME) == (unit in ("Y", "M"))
+
+
+def _is_empty(cell: str, name: str) -> bool:
+    # An accountant's dash is a notional of zero, and "none" is the name of a roll.
+    if name in ("id", "notional", "roll", "roll_day"):
+        return not cell
+    return is_no_quote(cell) if name in _QUOTED else is_blank(cell)
+
+
+def _put(fields: dict[str, Any], path: Sequence[str], value: Any) -> None:
+    for parent in path[:-1]:
+        fields = fields.setdefault(parent, {})
+    fields[path[-1]] = value
+
+
+def value_at(fields: Mapping[str, Any], path: Sequence[str]) -> Any:
+    for parent in path[:-1]:
+        fields = fields.get(parent, {})
+    return fields.get(path[-1])
+
+
+def _split(cell: str, marks: str) -> list[str]:
+    items = re.split(marks, cell)
+    # One item stays the cell itself, which knows whether a workbook held it as a number.
+    return [item.strip() for item in items] if len(items) > 1 else [cell]
 
 
 def _items(cell: str) -> list[str]:
     # Read as one term, "2Y 3Y" would be five years.
-    words = re.split(r"[\s,;|]+", cell)
-    if all(Term.parse(word) or re.fullmatch(r"\d{4}-\d\d-\d\d", word) for word in words):
+    words = _split(cell, r"[\s,;|]+")
+    if all(Term.parse(word) or re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", word) for word in words):
         return words
-    return [item.strip() for item in re.split(r"[|;]", cell)]
+    return _split(cell, "[|;]")

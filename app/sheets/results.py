@@ -1,6 +1,5 @@
 """Flatten replies into tables. Every figure is in the reply's own unit, with all its digits."""
 
-import datetime
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,9 +14,7 @@ from app.schemas.replies import (
     Result,
     Total,
 )
-
-Cell = str | float | datetime.date | None
-Record = dict[str, Cell]
+from app.sheets.writing import Record
 
 TOTAL = "total"
 

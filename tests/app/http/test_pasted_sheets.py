@@ -15,12 +15,12 @@ def test_a_grid_becomes_quotes_with_their_places(server):
 
 def test_it_refuses_in_the_service_s_one_shape(server, keyed_server):
     many = "Normal bp\n,1Y,2Y\n" + "".join(
-        f"{days}D,1,1\n" for days in range(1, Settings().max_quotes // 2 + 2)
+        f"{days}D,90,90\n" for days in range(1, Settings().max_quotes // 2 + 2)
     )
     for service, body, status, kind in (
         (server, GRID, 422, "invalid_sheet"),
         (server, many, 422, "over_limit"),
-        (server, GRID * 10_000, 413, "body_too_large"),
+        (server, GRID * 30_000, 413, "body_too_large"),
         (keyed_server, GRID, 401, "unauthorized"),
     ):
         response = service.http.post("/sheets/quotes", content=body)

@@ -11,8 +11,8 @@ from pydantic import TypeAdapter
 from app.examples import sheet_text
 from app.schemas.curves import CurveQuote
 from app.schemas.products import AnyProduct, Quote
+from app.sheets.cells import SheetOptions
 from app.sheets.reading import read_curve, read_quotes, read_trades
-from app.sheets.table import SheetOptions
 from service_core import InputError
 from tests.builders import example
 
@@ -22,7 +22,7 @@ VOLS, SWAPS = sheet_text("vols.csv"), sheet_text("swaps.csv")
 
 def fields(read, text, **options):
     data = text if isinstance(text, bytes) else text.encode()
-    return list(read(data, SheetOptions(**options)).entries.values())
+    return [entry.fields for entry in read(data, SheetOptions(**options)).entries]
 
 
 def refused(read, text, words, **options):
@@ -111,7 +111,7 @@ def test_a_sheet_s_other_numbers_settle_its_decimal_mark(text, options, notional
         ("cap,5Y,3%\n", "No row of headings"),
         ("type,strike\n", "nothing below them"),
         (" \n", "The sheet is empty"),
-        (b"PK\x03\x04...", "save the sheet as CSV"),
+        (b"PK\x03\x04...", "no .xlsx workbook"),
     ],
 )
 def test_a_sheet_in_doubt_is_refused(text, words):
@@ -210,7 +210,6 @@ def test_a_title_or_the_headings_tell_strikes_from_offsets(title, headings, stri
         ("Normal bp/day\n,2Y,5Y\n1Y,6,6", None, "must hold yearly volatilities"),
         ("Shifted Black %\n,2Y,5Y\n1Y,20,20", None, "does not say by how much"),
         ("Normal bp/d\n,2Y,5Y\n1Y,6,6", None, "must hold yearly volatilities"),
-        ("Tenor,Expiry,\n,1Y,2Y\n5Y,90,95", "normal bp", "does not say what the rows are"),
         ("Displaced Black %\n,2Y,5Y\n1Y,20,20", None, "does not say by how much"),
         ("Caplets\nmaturity,3%,4%\n1Y,90,95", "normal bp", "not those of caplets"),
         ("maturity,-1%,ATM,1%\n1Y,90,95,99", "normal bp", '"-1%" does not say which strike'),
@@ -218,7 +217,7 @@ def test_a_title_or_the_headings_tell_strikes_from_offsets(title, headings, stri
         ("expiry,3%,4%\n1Y,90,95", "normal bp", "does not say what the rows are"),
         ("maturity,-50,50\n1Y,90,95", "normal bp", '"-50" does not say which strike'),
         ("maturity,ATM 50bp,ATM\n1Y,90,95", "normal bp", '"ATM 50bp" does not say which strike'),
-        ("ATM,length,exercise\n90,5Y,1Y", "normal bp", "Start with exercise"),
+        ("ATM,length,exercise\n90,5Y,1Y", "normal bp", "does not say what the rows are"),
         (",2Y,24M\n1Y,90,95", "normal bp", '"2Y" heads two columns'),
         (",2Y,5Y\n1Y,90,95\n12M,90,95", "normal bp", "line 3: 1Y is also on line 2"),
         (",2Y,5Y\n1Y,90,9x", "normal bp", 'line 2: "9x" is not a number'),
@@ -252,8 +251,8 @@ def test_the_work_grows_only_as_fast_as_the_columns():
         headings = ",".join(f"state.s{n}.next" for n in range(columns))
         sheet = f"receive,{headings}\nrate{',rate' * columns}\n".encode()
         with cProfile.Profile() as profile:
-            (trade,) = read_trades(sheet, SheetOptions()).entries.values()
-        assert len(trade["state"]) == columns
+            (trade,) = read_trades(sheet, SheetOptions()).entries
+        assert len(trade.fields["state"]) == columns
         return sum(entry.callcount for entry in profile.getstats())
 
     assert calls(800) < 5 * calls(200)

@@ -3,8 +3,8 @@ import io
 
 import pytest
 
+from app.sheets.cells import SheetOptions
 from app.sheets.reading import read_trades
-from app.sheets.table import SheetOptions
 from app.sheets.writing import write_csv
 
 
@@ -58,7 +58,7 @@ def test_a_cell_s_own_separator_needs_no_guard():
 )
 def test_an_id_reads_back(name, decimal):
     sheet = read_trades(write_csv([{"id": name, "strike": "atm"}], decimal), SheetOptions())
-    assert [trade["id"] for trade in sheet.entries.values()] == [name]
+    assert [trade.fields["id"] for trade in sheet.entries] == [name]
 
 
 def test_numbers_stay_numbers():
