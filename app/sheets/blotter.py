@@ -11,9 +11,9 @@ from app.errors import shown
 from app.sheets import trade_words
 from app.sheets.cells import SheetOptions
 from app.sheets.dates import after, date_in, two_terms
-from app.sheets.figures import is_figure, value_of
+from app.sheets.figures import is_figure, largest_of, value_of
 from app.sheets.findings import Findings, fault, on_lines
-from app.sheets.headings import WORDS, Column
+from app.sheets.headings import REMARK, WORDS, Column
 from app.sheets.records import Entry, Records, value_at
 from app.sheets.trade_words import WordColumn, agreed, facts_in
 from app.sheets.units import currencies_in, currency_of
@@ -49,6 +49,8 @@ _OPTIONS = ("swaption", "bermudan")
 _EITHER = {"expiry", "exercise", "maturity", "length", "id", "strike", "type"}
 # Rolls and the spot lag move a swap's end by up to so many days.
 _SLACK_DAYS = 10
+_MOST_IN_MILLIONS = 2000
+_FROM_TODAY = ("start", "expiry", "exercise", "maturity")
 # Defaults that a blank plainly means, on a type of trade that never fills the column.
 _NEUTRAL: tuple[object, ...] = (None, 0, "0", [])
 
@@ -92,6 +94,7 @@ class Blotter:
                 _sign(entry, kind, facts.get("position"), has_positions)
                 self._compare_remarks(entry, kind, facts)
         self._name_blanks([entry for entry in entries if "type" not in entry.unread])
+        self._name_doubts(entries)
 
     def kind_of(self, entry: Entry) -> str | None:
         kind: str | None = entry.fields.get("type", self._options.kind)
@@ -107,10 +110,13 @@ class Blotter:
             fields.setdefault("type", self._options.usual_type)
         elif "type" not in fields and self._options.kind not in self._schemas:
             is_option = not fields.keys().isdisjoint(("expiry", "exercise", "option_date"))
+            is_pair = two_terms(fields.get("tenor", "")) is not None
             is_on_a_swap = not fields.keys().isdisjoint(("maturity", "length", "tenor"))
             if "usual type" in facts and not is_option:
                 fields["type"] = facts["usual type"]
-            elif facts.get("side") in ("payer", "receiver") and is_option and is_on_a_swap:
+            elif facts.get("side") in ("payer", "receiver", "straddle") and (
+                is_pair or (is_option and is_on_a_swap)
+            ):
                 fields["type"] = "bermudan" if "exercises" in fields else "swaption"
                 self._findings.note(f"An option that names no type is read as a {fields['type']}.")
         kind: str | None = fields.get("type", self._options.kind)
@@ -160,6 +166,19 @@ class Blotter:
                 if re.match("desc|details", heading, re.I):
                     raise fault(entry.line, f"{doubt}; add one headed Pay/Rec or Buy/Sell.")
                 self._findings.note(f"On line {entry.line}, {doubt}: it is read as {priced[fact]}.")
+
+    def _name_doubts(self, entries: Sequence[Entry]) -> None:
+        """Say how two things are read that a desk may have meant otherwise."""
+        amounts = (_listed(entry.fields.get("notional", [])) for entry in entries)
+        largest = largest_of(amount for own in amounts for amount in own)
+        if 1 < largest <= _MOST_IN_MILLIONS:
+            message = f"The largest notional is {largest:g}. If that is in millions, head the "
+            self._findings.note(f"{message}column notional (mm).")
+        dated = (c.heading for c in self._records.columns.values() if c.name == REMARK)
+        whens = (str(entry.fields.get(name)) for entry in entries for name in _FROM_TODAY)
+        heading = next((h for h in dated if re.match("(?i)(trade|deal).?date", h)), None)
+        if heading and any(map(Term.parse, whens)):
+            self._findings.note(f"Terms such as 2Y count from today, not from the {heading}.")
 
     def _name_blanks(self, entries: Sequence[Entry]) -> None:
         """Say where an empty cell takes a default, in a column that like rows fill."""

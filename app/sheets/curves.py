@@ -67,8 +67,14 @@ def finish_curve(
     if not has_types and (other := _NOT_PAR.search(title)):
         message = f"The title says {shown(other[0])}, but a curve is built from par rates. Give "
         findings.refuse(None, f"{message}those, or zero rates or discount factors in a request.")
-    entries, unquoted = [], []
+    for column in records.columns.values():
+        named, wanted = index_named(column.heading.split(" ")[0]), index_named(options.index)
+        if named and wanted and named is not wanted:
+            message = f"The rates are headed {shown(column.heading)}, but the index is "
+            findings.refuse(None, f"{message}{options.index}; correct either.")
+    entries, unquoted, untyped = [], [], []
     for entry in records.entries():
+        untyped += [entry.line] * ("type" not in entry.fields)
         with findings.collecting():
             _check_currency(entry, options.index)
             _take_mid(entry, findings)
@@ -85,7 +91,7 @@ def finish_curve(
         kinds = [str(entry.fields.get("type")) for entry in entries]
         counts = ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
         findings.note(f"With no column of types, the rates are read as par quotes: {counts}.")
-    elif untyped := [entry.line for entry in entries if "type" in entry.remarks]:
+    elif untyped:
         findings.note(f"The type is blank on {on_lines(untyped)}, and follows from the maturity.")
     return entries
 
@@ -128,7 +134,7 @@ def _place(entry: Entry, options: SheetOptions) -> None:
     if "type" in fields:
         fields["type"] = _TYPES.get(fields["type"].lower(), fields["type"])
     else:
-        fields["type"] = entry.remarks["type"] = _type_of(fields, options.index)
+        fields["type"] = _type_of(fields, options.index)
 
 
 def _type_of(fields: dict[str, str], index: str | None) -> str:

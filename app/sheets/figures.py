@@ -50,6 +50,10 @@ def value_of(figure: str) -> Decimal | None:
         return None
 
 
+def largest_of(figures: Iterable[str]) -> float:
+    return max((abs(float(value_of(figure) or 0)) for figure in figures), default=0.0)
+
+
 def _amount_parts(cell: str) -> tuple[str, str] | None:
     """Split such as "(USD 10mm)" into a signed figure and its scale."""
     found = _AMOUNT.fullmatch(" ".join(cell.split())) if len(cell) <= _LONGEST else None

@@ -90,8 +90,8 @@ def shape_of(table: SheetTable, labels: int) -> Shape:
             return Shape("cap", ("maturity",), "strike")
     raise fault(
         line,
-        f"{shown(corner)} does not say what the rows are. Head them expiry \\ tenor if they are "
-        "the options' expiries, or tenor \\ expiry if they are the swaps' lengths. With strikes "
+        f"{shown(corner)} does not say what the rows are. Head them expiry down if they are "
+        "the options' expiries, or tenor down if they are the swaps' lengths. With strikes "
         "across, head two columns expiry and tenor, or for caps one maturity.",
     )
 
@@ -108,21 +108,34 @@ def _down(table: SheetTable, axes: Sequence[str]) -> str | None:
     if len(above) == 1 and max(map(len, table.banner[1:])) < 40:
         stated.add(_OTHER[above.pop()])
         stated.update(over_rows if len(over_rows) == 1 and len(table.banner[0]) < 20 else ())
-    if axes and {"across", "down"}.isdisjoint(words_in(corner)) and (stated or len(axes) == 2):
-        # A corner names the rows first.
-        stated.add(axes[0])
     if stated:
+        # A corner names the rows first.
+        stated.update(axes[:1] if {"across", "down"}.isdisjoint(words_in(corner)) else ())
         return stated.pop() if len(stated) == 1 else None
     titled = [word for word in words_in(table.title) if word in _OTHER]
     if axes == ["length"] or (not axes and titled[:2] == ["length", "exercise"]):
         return None
-    # Options run from a month and swaps from a year, so this grid looks turned round.
-    shortest = [
-        min((term.years for cell in cells if (term := Term.parse(cell))), default=0)
-        for cells in (across, [row.cells[0] for row in table.rows])
-    ]
-    is_turned = shortest[0] < (0.5 if axes else 1) and shortest[1] >= 1
-    return None if is_turned and corner.lower() != "exercise" else "exercise"
+    down = axes[0] if axes else "exercise"
+    shortest = {
+        axis: min((term.years for cell in cells if (term := Term.parse(cell))), default=0)
+        for axis, cells in ((down, [row.cells[0] for row in table.rows]), (_OTHER[down], across))
+    }
+    # Options run from a month and swaps from a year, so such a grid looks turned round.
+    is_turned = shortest["length"] < (0.5 if axes else 1) and shortest["exercise"] >= 1
+    return None if is_turned and "exercise" not in corner.lower() else down
+
+
+def strike_in(title: str) -> str:
+    """Return the one strike of a grid of expiries and lengths: the title's, or else the money."""
+    text = title.lower().replace("−", "-").replace(" ", "")
+    size = r"\d[\d.]*(?:bp|%)"
+    offsets = re.findall(rf"(?:atmf?|offset:?)([+-]{size})", text)
+    strikes = {f"atm{offset}" for offset in offsets}
+    strikes.update(re.findall(rf"strike[:=]?({size})", text))
+    is_loose = not strikes and "shift" not in text and re.search(rf"[+-]{size}", text)
+    if len(strikes) > 1 or is_loose:
+        raise fault(None, "The title's strike is unclear; write one, such as ATM+50bp.")
+    return min(strikes, default="atm")
 
 
 def _directed(words: Sequence[str]) -> set[str | None]:

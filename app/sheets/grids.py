@@ -16,7 +16,16 @@ from app.sheets.cells import Row, SheetOptions, is_no_quote
 from app.sheets.dates import two_terms
 from app.sheets.figures import FigureReader, is_figure, unit_of, value_of
 from app.sheets.findings import Findings, fault, listed
-from app.sheets.grid_axes import Shape, columns_of, is_atm, is_axis, shape_of, term_in, words_in
+from app.sheets.grid_axes import (
+    Shape,
+    columns_of,
+    is_atm,
+    is_axis,
+    shape_of,
+    strike_in,
+    term_in,
+    words_in,
+)
 from app.sheets.headings import is_descriptive
 from app.sheets.records import Entry
 from app.sheets.table import SheetTable
@@ -51,6 +60,7 @@ def read_grid(table: SheetTable, options: SheetOptions, findings: Findings) -> l
     if shape is None:
         return []
     columns = columns_of(across, headings.line, shape, figures, statement, findings)
+    strike = "atm" if shape.across == "strike" else strike_in(statement)
     rows: list[Quotes] = []
     seen: dict[tuple[str, ...], int] = {}
     for row in table.rows:
@@ -65,7 +75,7 @@ def read_grid(table: SheetTable, options: SheetOptions, findings: Findings) -> l
             if not is_no_quote(cell):
                 with findings.collecting():
                     text, value = _quoted(cell, unit.scale if unit else "", figures, row.line)
-                    fields = product | {"strike": "atm", shape.across: column}
+                    fields = product | {"strike": strike, shape.across: column}
                     fields |= unit.fields(text) if unit else {}
                     rows[-1][column] = Entry(row.line, fields, under=heading), value
     findings.raise_any()
@@ -79,6 +89,7 @@ def read_grid(table: SheetTable, options: SheetOptions, findings: Findings) -> l
         0,
         f"{len(entries)} {shape.kind} quotes of {unit}, with {' and '.join(shape.down)} down and "
         f"{shape.across} across, from {columns[0]} to {columns[-1]}."
+        + (f" All are struck at {strike}." if strike != "atm" else "")
         + (f" Cells with no quote: {gaps}." if gaps else ""),
     )
     return entries

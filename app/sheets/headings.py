@@ -80,7 +80,8 @@ class Vocabulary:
         return [column.name for column in columns if column.name != REMARK]
 
     def is_heading(self, cells: Sequence[str]) -> bool:
-        return len(self.names(cells)) >= 2
+        # A title may name a currency and an index.
+        return sum(name not in ("currency", "index") for name in self.names(cells)) >= 2
 
     def column(self, heading: str) -> Column | None:
         if len(heading) > _LONGEST:
@@ -90,6 +91,8 @@ class Vocabulary:
         for name, unit in ((heading, ""), split_heading(heading)):
             if path := self._paths.get(key_of(name)):
                 return Column(heading, path, unit)
+        if not name and unit in ("Y", "M") and "tenor" in self._paths:
+            return Column(heading, self._paths["tenor"], unit)
         return Column(heading, (REMARK,)) if is_descriptive(heading) else None
 
     def columns(self, headings: Sequence[str], line: int, findings: Findings) -> dict[int, Column]:

@@ -33,6 +33,7 @@ _PRODUCTS, _QUOTED = _by_type(AnyProduct), _by_type(Quote)
 _TRADES = Vocabulary(_PRODUCTS.values(), blotter.SYNONYMS | {REMARK: "premium, premium date"})
 _QUOTES = Vocabulary(_QUOTED.values(), blotter.SYNONYMS | QUOTE_SYNONYMS)
 _CURVE = Vocabulary([CurveQuote], curves.SYNONYMS)
+_PILLARS = {"tenor", "maturity", "contract"}
 
 
 def _has_volatilities(cells: Sequence[str]) -> bool:
@@ -50,7 +51,7 @@ _OF_TRADES = Layout(
 )
 _OF_CURVES = Layout(
     "the headings tenor and rate, for par rates, or for futures contract and price",
-    _CURVE.is_heading,
+    lambda cells: _CURVE.is_heading(cells) and not _PILLARS.isdisjoint(_CURVE.names(cells)),
     _is_curve,
     curves.arrange,
 )
@@ -101,10 +102,7 @@ def _read(data: bytes, options: SheetOptions, layout: Layout, finish: _Finish) -
         entries = finish(table, options, findings)
         named, own = currencies_in(table.title), currency_of(options.index)
         if named and own and own not in named:
-            findings.refuse(
-                None,
-                f"The title says {min(named)}, but {options.index} is in {own}; correct either.",
-            )
+            findings.note(f"The title says {min(named)}, but {options.index} is in {own}.")
     findings.raise_any()
     return ParsedSheet(entries, findings.notes)
 

@@ -9,7 +9,7 @@ from typing import Any
 from app.errors import shown
 from app.sheets.cells import Row, SheetOptions, is_blank, is_no_quote
 from app.sheets.dates import is_half_converted, orders_shown, read_when
-from app.sheets.figures import FigureReader, is_figure, unit_of, value_of
+from app.sheets.figures import FigureReader, is_figure, largest_of, unit_of, value_of
 from app.sheets.findings import Findings, fault
 from app.sheets.headings import REMARK, WORDS, Column, Vocabulary
 from app.sheets.table import SheetTable
@@ -30,6 +30,9 @@ _LEVELS = ("strike", "rate", "bid", "ask", "coupon")
 _MOST_DECIMAL = dict.fromkeys(_LEVELS, 0.2) | {"spread": 0.1, "exercise_fee": 0.2, "shift": 0.2}
 _MOST_DECIMAL |= {"discount_spread": 0.2, "convexity": 0.02, "normal_vol": 0.1}
 _MOST_PER_CENT = 30
+_RATES_IN_PER_CENT = re.compile(
+    r"(?:rates?|strikes?|curve)\W*(?:are )?(?:in )?(?:%|per ?cent)", re.I
+)
 
 
 @dataclass
@@ -100,9 +103,17 @@ class Records:
         if column.unit and not _may_have(column.name, column.unit):
             self._refuse(column, f"cannot be in {column.unit}; correct the heading.")
             return replace(column, unit="")
+        if column.name in _LEVELS and column.unit == "%":
+            self._doubt_per_cent(index, column)
         if column.name in _MOST_DECIMAL and not column.unit:
             return replace(column, unit=self._unit_of_bare_rates(index, column))
         return column
+
+    def _doubt_per_cent(self, index: int, column: Column) -> None:
+        bare = [item for item in self._items_under(index) if is_figure(item) and not unit_of(item)]
+        largest = largest_of(item.replace(",", ".") for item in bare)
+        if 0 < largest < 0.1:
+            self._findings.note(f"{column.heading} is read as headed: at most {largest:g}%.")
 
     def _from_title(self, column: Column, units: set[str]) -> str:
         if len(units) > 1:
@@ -116,9 +127,12 @@ class Records:
         figures = [item for item in self._items_under(index) if is_figure(item)]
         bare = [item.replace(",", ".") for item in figures if not unit_of(item)]
         sizes = [float(abs(value)) for value in map(value_of, bare) if value]
-        if not sizes or max(sizes) < _MOST_DECIMAL[column.name]:
-            return ""
         is_level, all_bare = column.name in _LEVELS, len(bare) == len(figures)
+        if not sizes or max(sizes) < _MOST_DECIMAL[column.name]:
+            if sizes and is_level and _RATES_IN_PER_CENT.search(self._table.title):
+                message = "looks like decimals, but the title says per cent. Head it "
+                self._refuse(column, f"{message}{column.heading} (%) or (decimal).")
+            return ""
         titled = rate_units_in(self._table.title) & ({"%"} if is_level else {"%", "bp"})
         if titled and all_bare and (is_level or column.name == "normal_vol"):
             return self._from_title(column, titled)

@@ -21,7 +21,7 @@ _PAY_HEADINGS = "pay/rec, p/r, rec/pay, pay/receive, payer/receiver, pay/rec fix
 _STYLE_HEADINGS = "style, exercise style, exercise type, option style"
 HEADINGS = (
     f"{TYPE_HEADINGS}, {POSITION_HEADINGS}, {_PAY_HEADINGS}, {_STYLE_HEADINGS}, side, direction, "
-    "option type, cap/floor, fixed leg"
+    "option type, call/put, put/call, cap/floor, fixed leg"
 )
 
 _PAY, _RECEIVE = r"pay(?:ers?|s)?", r"rec(?:eive(?:rs?|s)?)?|rcvr?|recv"

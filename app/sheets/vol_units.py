@@ -61,7 +61,7 @@ def read_vol_unit(statement: str, own_scales: set[str]) -> VolUnit:
     """Read the unit from what the title and the caller say, and from the cells' own units."""
     text = _plain(statement)
     if found := re.search(
-        r"daily|(?:/ ?|per |\ba )day|/ ?d\b|premi(?:um|a)|\bprices\b|\bcents", text
+        r"daily|(?:/ ?|per |\ba )day|/ ?d\b|premi(?:um|a)|\bprices\b|\bcents|\bchanges?\b", text
     ):
         message = f"The grid is marked {shown(found[0])}, but it must hold yearly volatilities."
         raise fault(None, f"{message} Convert them, or list premiums one to a row.")
