@@ -8,10 +8,12 @@ from app.limits import Limits
 from app.schemas import products
 from app.schemas.mirror import to_core
 from app.schemas.numbers import SignedBasisPoints
-from app.schemas.requests import ModelRequest
+from app.schemas.requests import ModelRequest, PricingRequest
 from app.schemas.schedule import Schedule
 from service_core.errors import Notice, within
+from service_core.execution import checkpoint
 from service_core.products.tenor_choice import tenor_reaching
+from service_core.risk.scenarios.scenario import naming
 
 _LISTS = ("products", "hedges", "quotes")
 
@@ -56,6 +58,24 @@ class Translation:
     def book(self, schemas: Sequence[products.Product], name: str) -> list[core.Product]:
         self.notices += _signed_strikes(schemas, name)
         return list(to_core(list(schemas), name))
+
+    def scenarios(self, request: PricingRequest, limits: Limits) -> list[core.Scenario]:
+        """Another market or model is read just as it would be in the request's place."""
+        scenarios = []
+        for index, given in enumerate(request.scenarios):
+            checkpoint()
+            with naming(index, given.id):
+                market = model = None
+                if given.model:
+                    parts = {"market": given.market or request.market, "model": given.model}
+                    limits.check_sizes(whole := request.model_copy(update=parts))
+                    model = Translation(whole, limits).model
+                if given.market:
+                    with within("market"):
+                        market = model.market if model else given.market.to_core()
+                moves = {name: own for name, own in given if name not in ("market", "model")}
+                scenarios.append(core.Scenario(**moves, market=market, model=model))
+        return scenarios
 
     def _dated_tenor(self, request: ModelRequest, given: Schedule | None) -> core.Tenor:
         """Choose what was left out, and add it to the `stated` model, which a fit gives back."""

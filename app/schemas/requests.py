@@ -14,12 +14,13 @@ from app.schemas.mirror import Mirror
 from app.schemas.model import StatedModel, StatedTenor
 from app.schemas.numbers import Flag, Number, Rate, Whole
 from app.schemas.products import AnyProduct, European, Product, Quote
+from app.schemas.scenarios import Scenario
 from service_core import GreekName
 from service_core.calibration.calibrator import DEFAULT_TOLERANCE
 from service_core.calibration.parameters.unknowns import Part
 from service_core.model.grid import Hold
 from service_core.montecarlo.evolvers.schemes import SchemeName
-from service_core.montecarlo.settings import DEFAULT_MAX_STEP
+from service_core.montecarlo.settings import DEFAULT_MAX_STEP, SequenceName
 
 GreeksOf = Literal["each", "total"]
 
@@ -50,6 +51,8 @@ class Simulation(Schema):
     """False is the paper's plain Monte Carlo."""
     estimate_bias: Flag = True
     """Measure the time step's bias, on a share of the paths."""
+    sequence: Annotated[SequenceName, spelled(SequenceName)] | None = None
+    """Scrambled Sobol points or pseudo-random numbers. Default: `sobol` with variance reduction."""
 
 
 class ModelRequest(Schema):
@@ -76,8 +79,10 @@ class PricingRequest(ModelRequest):
     """European options, each with a `type`, or `auto` to have them chosen. `vega` then gives the
     amounts that cancel it, and `delta` the ladder that is left."""
     hold: Annotated[Hold, spelled(Hold)] = "model"
-    """What delta and gamma keep as the curves move: the `model`, or the `normal_vols` at the same
-    offsets from the forward."""
+    """What delta, gamma and scenarios keep as the curves move: the `model`, or the `normal_vols` at
+    the same offsets from the forward."""
+    scenarios: list[Scenario] = []
+    """Each result, and a book's total, says what each of these would change."""
 
 
 def request_for(product: Any, plural: str) -> type[PricingRequest]:

@@ -1,0 +1,106 @@
+"""A portfolio holds a request's trades, and turns what is measured in a world into their values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from service_core.arrays import Floats
+from service_core.checks import TIME_TOLERANCE
+from service_core.market.term_structure import TermStructure
+from service_core.pricing.on_curves import LinearBook
+from service_core.pricing.outputs import OutputIndex
+from service_core.pricing.planning.task import Task
+from service_core.pricing.pricer import Pricer
+from service_core.products.instruments.product import Product
+from service_core.products.trade import Trade
+from service_core.risk.scenarios.worlds import Setting, spread_growth
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """The `pricer` has the trades that need paths, if any do. Values are for a notional of 1."""
+
+    products: Sequence[Product]
+    trades: Sequence[Trade]
+    today: TermStructure
+    pricer: Pricer | None
+
+    @cached_property
+    def on_paths(self) -> list[int]:
+        return [n for n, trade in enumerate(self.trades) if trade.needs_paths]
+
+    @cached_property
+    def task(self) -> Task:
+        """It has the most exact scheme alone, and no baskets: their errors come from swings."""
+        assert self.pricer is not None
+        task = self.pricer.task
+        outputs = replace(task.outputs, baskets=())
+        return replace(task, outputs=outputs, schemes=task.schemes[:1], estimate_bias=False)
+
+    @cached_property
+    def holdings(self) -> sparse.csr_array:
+        """Each trade holds so much of each output, as [output, trade]."""
+        assert self.pricer is not None
+        pairs = zip(self.on_paths, self.pricer.result_index.holdings, strict=True)
+        outputs, trades, amounts = np.array([(o, n, w) for n, own in pairs for o, w in own]).T
+        shape = self.task.outputs.count, len(self.trades)
+        return sparse.csr_array((amounts, (outputs.astype(np.intp), trades.astype(np.intp))), shape)
+
+    def outputs_of(self, trades: Sequence[Trade]) -> OutputIndex | None:
+        """Give the task's outputs for these changed trades, unless none of its own is changed."""
+        assert self.pricer is not None
+        if all(trades[n] == self.trades[n] for n in self.on_paths):
+            return None
+        outputs, own = self.task.outputs, [trades[n] for n in self.on_paths]
+        options = list(outputs.options)
+        for trade, places in zip(own, self.pricer.result_index.book.positions, strict=True):
+            for place, option in zip(places, trade.options, strict=True):
+                options[place] = option
+        payoffs = tuple((own[numbers.product], numbers) for _, numbers in outputs.payoffs)
+        return replace(outputs, options=tuple(options), payoffs=payoffs)
+
+    def exact_values(self, setting: Setting, trades: Sequence[Trade]) -> Floats:
+        """Value the plain swaps among the `trades`, as they stand in a world."""
+        values = np.zeros(len(trades))
+        if len(self.on_paths) < len(trades):
+            book = self._swaps if trades is self.trades else _linear_book(trades)
+            values[[not trade.needs_paths for trade in trades]] = book.figures(setting.curves)[0]
+        return values
+
+    def simulated_values(
+        self, setting: Setting, trades: Sequence[Trade], figures: Floats
+    ) -> Floats:
+        """Turn figures [figure, output] into those of the `trades`, as [figure, trade]."""
+        values: Floats = figures @ self.holdings
+        if setting.world.is_later:
+            values *= self.growths(setting.world.passed)
+            for own, n in enumerate(self.on_paths):
+                if trades[n].settles_in_cash:
+                    values[0, n] += self._forgone(setting, trades[n], own, figures[0])
+        return values
+
+    def growths(self, passed: float) -> Floats:
+        return np.array([spread_growth(trade, passed) for trade in self.trades])
+
+    def _forgone(self, setting: Setting, trade: Trade, number: int, values: Floats) -> float:
+        """Cash that is paid on the way no longer earns what its swap would."""
+        assert self.pricer is not None
+        payoff, change = self.pricer.result_index.payoffs.get(number), 0.0
+        for index, option in enumerate(trade.options):
+            is_cash = payoff is None or not trade.rights[index].at_par_yield
+            if is_cash and option.swap.exercise <= setting.world.passed + TIME_TOLERANCE:
+                swap, cash = setting.settled_in_cash(option)
+                chance = values[payoff.taken[index]] / values[payoff.weight] if payoff else swap > 0
+                change += chance * (cash - swap)
+        return change
+
+    @cached_property
+    def _swaps(self) -> LinearBook:
+        return _linear_book(self.trades)
+
+
+def _linear_book(trades: Sequence[Trade]) -> LinearBook:
+    return LinearBook([trade.entered for trade in trades if trade.entered])
