@@ -13,7 +13,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.requests import ClientDisconnect
 
 from app.errors import Refusal, shown
-from app.examples import EXAMPLES
+from app.examples import EXAMPLES, sheet_text
 from app.http.exchange import CLIENT_LEFT, Runtime
 from app.http.guards import check_key
 from app.limits import Limits
@@ -22,6 +22,7 @@ from app.settings import Settings
 from app.sheets.reading import read_quotes
 from app.sheets.table import SheetOptions
 from service_core import InputError
+from service_core.market.dates.indices import INDICES
 
 _PAGE = Path(__file__).parents[1] / "page"
 _FROM_PACKAGES = (
@@ -51,9 +52,22 @@ def _pasted_quotes(body: bytes, unit: str | None, settings: Settings) -> Respons
     return JSONResponse({"quotes": quotes, "places": places, "summary": sheet.summary})
 
 
+def _sample() -> dict[str, str]:
+    """Give what the desk's boxes hold at first: the guide's market and book."""
+    market = json.loads(sheet_text("market.json"))["market"]
+    return {
+        "date": market["valuation_date"],
+        "index": market["discount_curve"]["index"],
+        "curve": sheet_text("swaps.csv"),
+        "quotes": sheet_text("vols.csv"),
+        "trades": sheet_text("book.csv"),
+        "scenarios": (_PAGE / "desk/scenarios.csv").read_text(encoding="utf-8"),
+    }
+
+
 def page_router() -> APIRouter:
     router = APIRouter(include_in_schema=False)
-    files = {path.name: path for path in _PAGE.iterdir()}
+    files = {path.relative_to(_PAGE).as_posix(): path for path in _PAGE.rglob("*.*")}
     for package, path in _FROM_PACKAGES:
         files[Path(path).name] = Path(str(distribution(package).locate_file(path)))
 
@@ -61,7 +75,7 @@ def page_router() -> APIRouter:
     async def page() -> FileResponse:
         return FileResponse(files["index.html"], headers={"Content-Security-Policy": _POLICY})
 
-    @router.get("/static/{name}")
+    @router.get("/static/{name:path}")
     async def static(name: str, request: Request) -> Response:
         if name not in files:
             raise Refusal.single(404, "not_found", f"There is no file {shown(name)}.", ("path",))
@@ -93,6 +107,11 @@ def page_router() -> APIRouter:
             }
             for example in EXAMPLES.values()
         ]
+
+    @router.get("/desk")
+    def desk() -> dict[str, Any]:
+        indices = [{"name": name, "currency": own.currency} for name, own in INDICES.items()]
+        return {"indices": indices, "sample": _sample()}
 
     @router.post("/sheets/quotes")
     async def pasted_quotes(request: Request, unit: str | None = None) -> Response:

@@ -12,28 +12,45 @@ export const colour = (index, count) =>
 const asText = (label) => String(label).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const clipped = (label) => (label.length > 18 ? `${label.slice(0, 17)}…` : label);
 
+// Plotly is some megabytes, so the page opens without it.
+let loading;
+export const loadPlotly = () =>
+  (loading ??= new Promise((onload) => document.head.append(element("script", { src: "static/plotly.min.js", onload }))));
+
+// Plotly needs the element's size, which it has only while it is on show.
+function drawWhenShown(node, draw) {
+  let drawnAt = 0;
+  const observer = new ResizeObserver(async () => {
+    await loadPlotly();
+    if (!node.isConnected) return observer.disconnect();
+    if (node.clientWidth && node.clientWidth !== drawnAt) draw((drawnAt = node.clientWidth));
+  });
+  observer.observe(node);
+}
+
 export function plot(traces, { title, x, y, xaxis, yaxis, height, legendBelow }) {
   const node = element("div", { className: "plot", role: "img", ariaLabel: `${title}: ${y} against ${x}` });
   if (height) node.style.height = `${height}px`;
-  const axis = (text) => ({ title: { text, standoff: 8 }, automargin: true, gridcolor: "#e6eaee", exponentformat: "e" });
-  const layout = {
-    title: { text: title, font: { size: 13 }, x: 0.01, y: 1, yanchor: "top", pad: { t: 10 } },
+  const axis = (text) => ({ title: { text, standoff: 8 }, automargin: true, gridcolor: "#edf0f4", exponentformat: "e" });
+  const layout = (width) => ({
+    width,
+    height: node.clientHeight,
+    title: { text: title, font: { size: 12, weight: 600 }, x: 0, y: 1, yanchor: "top", pad: { t: 8, l: 2 } },
     xaxis: { ...axis(x), zeroline: false, ...xaxis },
-    yaxis: { ...axis(y), minexponent: 7, separatethousands: true, ...yaxis },
-    margin: { l: 10, r: 10, t: 34, b: 10 },
-    font: { family: "system-ui, sans-serif", size: 11, color: "#1b2430" },
+    yaxis: { ...axis(y), minexponent: 7, separatethousands: true, zerolinecolor: "#aab3bf", ...yaxis },
+    margin: { l: 10, r: 10, t: 30, b: 10 },
+    font: { family: getComputedStyle(node).fontFamily, size: 11, color: "#3c4757" },
     showlegend: traces.length > 1 && traces.length <= 24,
     // On a phone the legend goes below, where it takes no width from the plot.
     legend: legendBelow || innerWidth < 600 ? { orientation: "h", yref: "container", y: 0, yanchor: "bottom" } : {},
     dragmode: false,
-  };
-  // Plotly needs the element's size, which it has only once it is in the document.
-  queueMicrotask(() => Plotly.newPlot(node, traces, layout, { responsive: true, displayModeBar: false }));
+  });
+  drawWhenShown(node, (width) => Plotly.react(node, traces, layout(width), { displayModeBar: false }));
   return node;
 }
 
 // One bar for each label and series. A series is [name, estimates].
-export function ladder(labels, series, { title, x, y, scale }) {
+export function ladder(labels, series, { title, x, y, scale = 1, height }) {
   const places = labels.map((_, index) => index);
   const traces = series.map(([name, estimates], index) => ({
     type: "bar",
@@ -47,7 +64,7 @@ export function ladder(labels, series, { title, x, y, scale }) {
   }));
   const tickvals = places.filter((place) => place % Math.ceil(labels.length / MOST_TICKS) === 0);
   const xaxis = { tickangle: -45, tickvals, ticktext: tickvals.map((place) => asText(clipped(String(labels[place])))) };
-  return plot(traces, { title, x, y, xaxis, legendBelow: true });
+  return plot(traces, { title, x, y, xaxis, height, legendBelow: true });
 }
 
 // `cells` has a list for each row, with null where there is no figure. White is zero.

@@ -1,7 +1,10 @@
-// What a price comes with: the bounds and exercises of a right, and the ladders of its Greeks.
-import { choiceCard, pair, table } from "./dom.js";
-import { amount, fixed, short, withError } from "./format.js";
-import { ladder } from "./plots.js";
+// What a price comes with: the bounds and exercises of a right, its Greeks and its scenarios.
+import { estimate } from "../common/cells.js";
+import { choiceCard, pair } from "../common/dom.js";
+import { fixed, short } from "../common/format.js";
+import { ladder } from "../common/plots.js";
+import { curvesOf, hedgeTable } from "./hedge.js";
+import { scenariosTable } from "./scenarios.js";
 import { tiles } from "./summary.js";
 
 // A card for one of those [name, result] that have a field, or null if none has.
@@ -22,9 +25,9 @@ export function exercisesCard(named, { scale, name }) {
     const x = "day of the decision";
     return [
       tiles([
-        ["Lower bound", withError(lower, scale), name],
-        ...(upper ? [["Upper bound", withError(upper, scale), name]] : []),
-        ...(gap ? [["Gap", withError(gap, scale), lower.value ? `${short(Math.abs((100 * gap.value) / lower.value))}% of the price` : name]] : []),
+        ["Lower bound", estimate(lower, scale), name],
+        ...(upper ? [["Upper bound", estimate(upper, scale), name]] : []),
+        ...(gap ? [["Gap", estimate(gap, scale), lower.value ? `${short(Math.abs((100 * gap.value) / lower.value))}% of the price` : name]] : []),
         ["Exercised at all", `${fixed(ever, 100, 1)}%`, "under the simulation's measure"],
       ]),
       pair(
@@ -35,30 +38,30 @@ export function exercisesCard(named, { scale, name }) {
   });
 }
 
-export function greeksCard(named, unit) {
-  return cardOf("greeks", named, "Greeks", "The value gained for each move, ± one standard error.", ({ greeks: { delta, vega, gamma } }) => {
-    const figure = (estimate) => withError(estimate, unit.scale);
+// `options` are the hedges' terms.
+export function greeksCard(named, unit, options, market) {
+  return cardOf("greeks", named, "Greeks", "The value gained for each move, ± one standard error.", ({ greeks }) => {
+    const { delta, vega, gamma, theta } = greeks;
+    const cell = (simulated) => estimate(simulated, unit.scale);
     const axes = { y: `value gained, ${unit.name}`, scale: unit.scale };
+    const deltaLadder = ({ name, labels, buckets }) => ladder(labels, [[name, buckets]], { title: "Delta, +1 bp", x: `${name} curve`, ...axes });
     return [
       tiles([
-        ...(delta ? [["Delta", figure(delta.parallel), "+1 bp in all rates"]] : []),
-        ...(gamma ? [["Gamma", figure(gamma), "the delta's change for +1 bp"]] : []),
-        ...(vega ? [["Vega", figure(vega.parallel), "+0.01 in the model's volatilities"]] : []),
-        ...(vega?.hedges ? [["Unexplained", `${fixed(vega.unexplained, 100, 1)}%`, "of the vega, by the hedges"]] : []),
+        delta && ["Delta", cell(delta.parallel), "+1 bp in all rates"],
+        gamma && ["Gamma", cell(gamma), "the delta's change for +1 bp"],
+        vega && ["Vega", cell(vega.parallel), "+0.01 in the model's volatilities"],
+        theta && ["Theta", cell(theta), "as one day passes"],
+        vega?.hedges && ["Unexplained", `${fixed(vega.unexplained, 100, 1)}%`, "of the vega, by the hedges"],
       ]),
-      pair(delta ? deltaLadders(delta, axes) : [], vega && vegaLadder(vega, axes)),
-      vega?.hedges && hedgesTable(vega.hedges, unit),
+      pair(delta && curvesOf(delta).map(deltaLadder), vega && vegaLadder(vega, axes)),
+      hedgeTable(greeks, options, market, cell),
     ];
   });
 }
 
-function deltaLadders(delta, axes) {
-  const curves = [
-    ...["discount", "forward"].map((curve) => [curve, delta[`${curve}_curve`], delta[`${curve}_labels`]]),
-    ...Object.entries(delta.forward_curves ?? {}).map(([index, buckets]) => [index, buckets, delta.forward_curves_labels[index]]),
-  ].filter(([, buckets]) => buckets.length);
-  return curves.map(([curve, buckets, labels]) =>
-    ladder(labels, [[curve, buckets]], { title: "Delta, +1 bp", x: `${curve} curve`, ...axes }),
+export function scenariosCard(named, { scale, name }) {
+  return cardOf("scenarios", named, "Scenarios", `The change in value, in ${name}.`, ({ scenarios }) =>
+    scenariosTable(scenarios, (change) => estimate(change, scale)),
   );
 }
 
@@ -69,14 +72,4 @@ function vegaLadder({ hedges, rates, rate_labels: starts }, axes) {
   }
   const labels = hedges.map(({ id }, index) => id ?? index);
   return ladder(labels, [["vega", hedges]], { title: "Vega, +1 bp of normal volatility", x: "hedge", ...axes });
-}
-
-function hedgesTable(hedges, { scale, name }) {
-  const rows = hedges.map((hedge, index) => [
-    String(hedge.id ?? index),
-    withError(hedge, scale),
-    hedge.notional < 0 ? "sell" : "buy",
-    amount(Math.abs(hedge.notional), 3),
-  ]);
-  return table("Hedges", ["hedge", `vega, ${name}`, "to cancel it", "notional"], rows);
 }

@@ -1,11 +1,14 @@
 // The view of a pricing reply.
-import { card, choiceCard, pair, table } from "./dom.js";
-import { amount, fixed, short, withError } from "./format.js";
-import { againstStrike, colour, plot, smiles } from "./plots.js";
-import { exercisesCard, greeksCard } from "./risk.js";
+import { estimate, figure, rough } from "../common/cells.js";
+import { card, choiceCard, pair } from "../common/dom.js";
+import { short } from "../common/format.js";
+import { againstStrike, colour, plot, smiles } from "../common/plots.js";
+import { table } from "../common/table.js";
+import { diagnosticsFold } from "./diagnostics.js";
+import { exercisesCard, greeksCard, scenariosCard } from "./risk.js";
 import { tiles, warnings } from "./summary.js";
 
-const MOST_ROWS = 1000;
+const MOST_CHOICES = 1000;
 const HAS_SMILES = ["/price/caplet", "/price/cap", "/price/swaption"];
 const STYLES = {
   full: { line: { color: "#17558f", width: 3 }, marker: { size: 8 } },
@@ -22,30 +25,31 @@ export function pricesView(reply, route, request) {
     ? { field: "normal_vol", scale: 1e4, name: "normal volatility, bp", gap: "normal volatility, bp" }
     : { field: "black_vol", scale: 100, name: "Black volatility, %", gap: "Black volatility, points" };
   const groups = smiles(reply.results, route);
-  const named = reply.results.map((result, index) => [String(result.id ?? `product ${index}`), result]);
+  const named = reply.results.slice(0, MOST_CHOICES).map((result, index) => [String(result.id ?? `product ${index}`), result]);
+  const withTotal = reply.total ? [["the total", reply.total], ...named] : named;
   const hasSmile = HAS_SMILES.includes(route) && groups.some(([, members]) => members.length > 1);
   return [
     overview(reply, unit),
     warnings(reply.warnings),
-    hasSmile ? smileCard(groups, volatility) : null,
-    hasSmile ? errorsCard(groups, route === "/price/swaption" ? { field: "value", scale: unit.scale, gap: `price, ${unit.name}` } : volatility) : null,
+    hasSmile && smileCard(groups, volatility),
+    hasSmile && errorsCard(groups, route === "/price/swaption" ? { field: "value", scale: unit.scale, gap: `price, ${unit.name}` } : volatility),
     pricesCard(reply, unit),
-    exercisesCard(named.slice(0, MOST_ROWS), unit),
-    greeksCard([...(reply.total ? [["the total", reply.total]] : []), ...named.slice(0, MOST_ROWS)], unit),
+    exercisesCard(named, unit),
+    greeksCard(withTotal, unit, reply.hedges ?? request?.hedges, request?.market),
+    scenariosCard(withTotal, unit),
+    diagnosticsFold(reply),
   ];
 }
 
-function overview({ results, total, diagnostics, run }, unit) {
+function overview({ results, total, run }, unit) {
   const [best] = Object.keys(results[0].prices);
   const worst = results.reduce((most, result) => Math.max(most, result.prices[best].std_error), 0);
-  const margin = diagnostics.moment_margin;
+  const whole = total ?? (results.length === 1 ? results[0] : null);
   return tiles([
+    whole
+      ? [`${total ? "Total" : "Price"}, ${unit.name}`, estimate(whole.prices[best], unit.scale), `by the ${best} scheme`]
+      : [`Largest standard error, ${unit.name}`, rough(worst * unit.scale), `of the ${best} prices`],
     ["Priced", `${results.length} in ${run.seconds < 1 ? `${short(run.seconds * 1000, 3)} ms` : `${short(run.seconds)} s`}`, `${run.paths.toLocaleString("en")} paths, ${run.steps} steps`],
-    total
-      ? [`Total, ${unit.name}`, withError(total.prices[best], unit.scale), `by the ${best} scheme`]
-      : ["Largest standard error", `${amount(worst * unit.scale)}${unit.scale > 1 ? " bp" : ""}`, `of the ${best} prices`],
-    ["Worst miss of the curve, bp", withError(diagnostics.martingale[best], 1e4), "zero-strike caplets; should be noise"],
-    ["Moment margin", margin == null ? "no limit" : short(margin), `drift error ${short(diagnostics.drift_error)} a year`],
   ]);
 }
 
@@ -80,38 +84,36 @@ function errorsCard(groups, { field, scale, gap }) {
 // Two sets of columns, since together they would not fit a laptop's window.
 function pricesCard({ results, total }, unit) {
   const [best, ...others] = Object.keys(results[0].prices);
-  const figure = (estimate) => (estimate ? withError(estimate, unit.scale) : "–");
   // A structured swap or a bond has no strike, though its result says 0.
-  const strike = (result) => fixed(["structured", "bond"].includes(result.type) ? null : result.strike, 100, 3);
+  const strike = (result) => figure(["structured", "bond"].includes(result.type) ? null : result.strike, 100, 3);
   const own = (cell) => (item) => (item === total ? "" : cell(item));
   const terms = [
-    ["expiry", own((result) => result.expiry_date ?? short(result.expiry, 6))],
-    ["maturity", own((result) => result.maturity_date ?? short(result.maturity, 6))],
-    ["strike %", own(strike)],
+    ["Start", own((result) => result.expiry_date ?? rough(result.expiry, 6))],
+    ["End", own((result) => result.maturity_date ?? rough(result.maturity, 6))],
+    ["Strike, %", own(strike)],
   ];
-  const price = (scheme) => [scheme, (item) => figure(item.prices[scheme])];
+  const price = (scheme) => [scheme, (item) => estimate(item.prices[scheme], unit.scale)];
   const shift = results.find((result) => result.black_shift)?.black_shift;
   const views = {
     "with volatilities": [
       price(best),
       ...terms,
-      ["forward %", own((result) => fixed(result.forward, 100, 3))],
-      [shift ? `Black %, shift\u00a0${short(100 * shift, 3)}%` : "Black %", own((result) => fixed(result.prices[best].black_vol, 100, 2))],
-      ["normal bp", own((result) => fixed(result.prices[best].normal_vol, 1e4, 2))],
+      ["Forward, %", own((result) => figure(result.forward, 100, 3))],
+      [shift ? `Black, %, shift\u00a0${short(100 * shift, 3)}%` : "Black, %", own((result) => figure(result.prices[best].black_vol, 100, 2))],
+      ["Normal, bp", own((result) => figure(result.prices[best].normal_vol, 1e4, 2))],
       ...Object.keys(results[0].approximation_errors).map((scheme) => [
         `${scheme} −\u00a0full`,
-        (item) => amount(item.approximation_errors[scheme].value * unit.scale),
+        (item) => rough(item.approximation_errors[scheme].value * unit.scale),
       ]),
     ],
-    "by scheme, with the step's bias": [...[best, ...others].map(price), ["step bias", (item) => figure(item.time_step_bias)], ...terms],
+    "by scheme, with the step's bias": [...[best, ...others].map(price), ["Step's bias", (item) => estimate(item.time_step_bias, unit.scale)], ...terms],
   };
   const where = unit.scale > 1 ? "In basis points of the notional" : "For each product's notional";
-  const cut = results.length > MOST_ROWS ? ` The first ${MOST_ROWS} are shown.` : "";
   const choice = { label: "Columns to show", names: Object.keys(views) };
-  return choiceCard("Prices", `${where}, ± one standard error.${cut}`, choice, (view) => {
+  return choiceCard("Prices", `${where}, ± one standard error.`, choice, (view) => {
     const columns = Object.values(views)[view];
     const row = (name, item) => [String(name), ...columns.map(([, cell]) => cell(item))];
-    const rows = results.slice(0, MOST_ROWS).map((result, index) => row(result.id ?? index, result));
-    return table("Prices", ["product", ...columns.map(([name]) => name)], rows, total && row("total", total));
+    const rows = results.map((result, index) => row(result.id ?? index, result));
+    return table("Prices", ["Product", ...columns.map(([name]) => name)], rows, { total: total && row("Total", total) });
   });
 }

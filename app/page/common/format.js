@@ -1,6 +1,6 @@
 // Numbers, paths and JSON as text.
 
-export const fixed = (value, scale, places) => (value == null ? "–" : (value * scale).toFixed(places));
+export const fixed = (value, scale, places) => (value == null ? "–" : grouped(value * scale, places));
 
 export const short = (value, digits = 2) => {
   const rounded = Number(value.toPrecision(digits));
@@ -8,25 +8,28 @@ export const short = (value, digits = 2) => {
   return size && (size < 1e-5 || size > 1e9) ? rounded.toExponential(digits - 1) : String(rounded);
 };
 
-const grouped = (value, places) =>
-  value.toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: places });
+export const grouped = (value, places = 0) =>
+  value.toLocaleString("en", { minimumFractionDigits: places, maximumFractionDigits: places, signDisplay: "negative" });
 
-export const amount = (value, digits = 2) =>
-  Math.abs(value) < 1000 ? short(value, digits) : grouped(Number(value.toPrecision(digits)), 0);
+// An amount as a desk says it: 14.3mm, or 512k.
+export function millions(value) {
+  const rounded = Number(value.toPrecision(3));
+  const [size, suffix] = [[1e9, "bn"], [1e6, "mm"], [1e3, "k"]].find(([least]) => Math.abs(rounded) >= least) ?? [1, ""];
+  return `${short(rounded / size, 3)}${suffix}`;
+}
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+// A field's name in words.
+export const inWords = (name) => capital(name.replaceAll(/[_.]/g, " "));
+
+export const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 // A length of time as the market names it. Holidays move a date by days, which this rounds away.
 export function term(years) {
   const months = Math.round(years * 12);
   if (years < 0.07) return `${Math.round(years * 365)}D`;
   return months % 12 ? `${months}M` : `${months / 12}Y`;
-}
-
-// The value to the second digit of its standard error.
-export function withError({ value, std_error: error }, scale) {
-  const [v, e] = [value * scale, error * scale];
-  if (Math.abs(v) > 1e12 || Math.max(Math.abs(v), e) < 1e-7) return `${short(v)} ± ${short(e)}`;
-  const places = e > 0 ? Math.min(Math.max(1 - Math.floor(Math.log10(e)), 0), 7) : 6;
-  return `${grouped(v, places)} ± ${grouped(e, places)}`;
 }
 
 export const dotted = (path) =>

@@ -1,6 +1,7 @@
 // The main parameters of a request as form fields. Each field knows its path in the JSON.
-import { element } from "./dom.js";
-import { dotted } from "./format.js";
+import { element } from "../common/dom.js";
+import { Field } from "../common/field.js";
+import { inWords } from "../common/format.js";
 
 // Each has a variance near 1 a year, so that changing the driver keeps the volatilities' meaning.
 const DRIVERS = {
@@ -55,7 +56,7 @@ export class Form {
       ...(prices
         ? [
             group("Schemes", this.#members(["simulation", "schemes"], SCHEMES, SCHEMES.slice(0, 3))),
-            group("Greeks", this.#members(["greeks"], ["delta", "vega", "gamma"], [])),
+            group("Greeks", this.#members(["greeks"], ["delta", "vega", "gamma", "theta"], [])),
           ]
         : []),
     );
@@ -65,7 +66,7 @@ export class Form {
   fieldFor(loc) {
     const starts = (path, prefix) => prefix.every((part, index) => path[index] === part);
     const above = this.#fields.find(({ path }) => starts(loc, path));
-    return above ?? (loc.length > 3 ? this.#fields.find(({ path }) => starts(path, loc)) : undefined);
+    return (above ?? (loc.length > 3 ? this.#fields.find(({ path }) => starts(path, loc)) : undefined))?.field;
   }
 
   #curveQuotes() {
@@ -103,7 +104,7 @@ export class Form {
     select.addEventListener("change", () => {
       this.#set(path, { type: select.value, ...DRIVERS[select.value] });
       this.show(this.#request, prices);
-      document.getElementById(select.id).focus();
+      this.fieldFor([...path, "type"]).control.focus();
     });
     return this.#field([...path, "type"], "driver", select, "wide");
   }
@@ -132,18 +133,14 @@ export class Form {
     const boxes = names.map((name) => element("input", { type: "checkbox", checked: chosen.includes(name) }));
     return boxes.map((box, index) => {
       box.addEventListener("change", () => this.#set(path, names.filter((_, i) => boxes[i].checked)));
-      return this.#field(path, names[index], box, "check", names[index]);
+      return this.#field(path, names[index], box, "check");
     });
   }
 
-  #field(path, text, control, kind, suffix) {
-    control.id = [dotted(path), suffix].filter(Boolean).join("-");
-    const message = element("p", { className: "error", id: `${control.id}-error` });
-    control.setAttribute("aria-describedby", message.id);
-    this.#fields.push({ path, control, message });
-    const label = element("label", { htmlFor: control.id }, text);
-    const parts = control.type === "checkbox" ? [control, label] : [label, control];
-    return element("div", { className: `field ${kind}` }, parts, message);
+  #field(path, name, control, kind) {
+    const field = new Field(inWords(name), control, kind);
+    this.#fields.push({ path, field });
+    return field.node;
   }
 
   #set(path, value) {

@@ -1,0 +1,56 @@
+// A table that can be downloaded. A cell is text, null, or a figure from cells.js.
+import { element } from "./dom.js";
+import { downloadButtons } from "./download.js";
+
+const MOST_ROWS = 1000;
+const sheets = new WeakMap();
+
+const isFigure = (cell) => cell !== null && typeof cell === "object" && typeof cell.value !== "string";
+
+export function cellContent(cell) {
+  if (cell === null || typeof cell !== "object") return cell ?? "–";
+  const error = cell.errorText && element("small", {}, ` ± ${cell.errorText}`);
+  return element("span", { className: cell.tone ?? "" }, cell.text, error);
+}
+
+// `barsOf` is the column whose figures are also drawn as bars.
+export function table(name, headings, rows, { total, barsOf } = {}) {
+  const classes = headings.map((_, column) => (rows.some((cells) => isFigure(cells[column] ?? null)) ? "figure" : ""));
+  const reach = Math.max(...rows.slice(0, MOST_ROWS).map((cells) => Math.abs(cells[barsOf]?.value ?? 0)));
+  const line = (tag, cells) =>
+    element(
+      "tr",
+      {},
+      cells.map((cell, column) => element(tag, { className: classes[column] }, cellContent(cell ?? null))),
+      barsOf != null && element("td", { className: "bar", ariaHidden: true }, tag === "td" && reach > 0 && bar(cells[barsOf].value / reach)),
+    );
+  const head = element("thead", {}, line("th", headings));
+  const body = element("tbody", {}, rows.slice(0, MOST_ROWS).map((cells) => line("td", cells)));
+  const foot = total && element("tfoot", {}, line("td", total));
+  const region = element("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: name }, element("table", { ariaLabel: name }, head, body, foot));
+  const sheet = () => asSheet(name, headings, total ? [...rows, total] : rows);
+  const cut = rows.length > MOST_ROWS && `The first ${MOST_ROWS} of ${rows.length} rows. A download has them all.`;
+  const node = element("div", { className: "table" }, region, downloadButtons(name, ["csv", "xlsx"], () => [sheet()], cut));
+  sheets.set(node, sheet);
+  return node;
+}
+
+export const sheetsIn = (container) => [...container.querySelectorAll(".table")].map((node) => sheets.get(node)());
+
+// `share` runs from -1 to 1, and zero is in the middle.
+function bar(share) {
+  const node = element("i", { className: share < 0 ? "loss" : "gain" });
+  Object.assign(node.style, { width: `${50 * Math.abs(share)}%`, marginLeft: `${50 + 50 * Math.min(share, 0)}%` });
+  return node;
+}
+
+// Figures go with all their digits, and their standard errors in columns of their own.
+function asSheet(name, headings, rows) {
+  const hasErrors = headings.map((_, column) => rows.some((cells) => cells[column]?.error != null));
+  const plain = (cell) => (typeof cell === "string" ? cell || null : (cell?.value ?? null));
+  return {
+    name,
+    headings: headings.flatMap((heading, column) => (hasErrors[column] ? [heading, `${heading}: standard error`] : [heading])),
+    rows: rows.map((cells) => cells.flatMap((cell, column) => (hasErrors[column] ? [plain(cell), cell?.error ?? null] : [plain(cell)]))),
+  };
+}

@@ -1,0 +1,50 @@
+// One trade on the ticket: the product that the service read, and the cells that show it.
+import { problemsOf, readSheet } from "../common/service.js";
+import { asSheet, cellsOf, KINDS } from "./terms.js";
+
+export class Trade {
+  isTicked = true;
+  // What is wrong with it: each has a `text`, and the `heading` of its cell if it has one.
+  problems = [];
+  #edited = new Set();
+
+  // `remarks` are the blotter's descriptive columns, such as the counterparty.
+  constructor(product, remarks = {}) {
+    [this.product, this.cells, this.remarks] = [product, cellsOf(product), remarks];
+  }
+
+  edit(heading, text) {
+    this.cells[heading] = text;
+    this.#edited.add(heading);
+    this.problems = this.problems.filter((problem) => problem.heading && problem.heading !== heading);
+  }
+
+  // Only its name and its notional carry over.
+  changeKind(type) {
+    const { id = "", notional = "" } = this.cells;
+    this.product = { type, ...KINDS[type].fresh };
+    this.cells = cellsOf(this.product);
+    this.#edited.clear();
+    this.problems = [];
+    this.edit("id", id);
+    this.edit("notional", notional);
+  }
+
+  // The service reads the edits as it would a blotter's row. What was not edited stays as it was.
+  async read() {
+    this.problems = [];
+    if (!this.#edited.size) return true;
+    try {
+      const { products } = await readSheet("trades", asSheet(this.cells));
+      const fields = [...this.#edited].map((heading) => heading.split(".")[0]);
+      this.product = { ...this.product, ...Object.fromEntries(fields.map((field) => [field, products[0][field]])) };
+      return true;
+    } catch (error) {
+      this.problems = problemsOf(error).map(({ msg }) => {
+        const [, heading, text] = /^line \d+(?:, ([\w.]+)[^:]*)?: (.*)$/s.exec(msg) ?? [];
+        return { heading, text: text ?? msg };
+      });
+      return false;
+    }
+  }
+}
