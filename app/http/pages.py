@@ -1,6 +1,7 @@
 """Serve the page, the routes that only it calls, and the API's reference, all with no internet."""
 
 import asyncio
+import csv
 import json
 from importlib.metadata import distribution
 from pathlib import Path
@@ -52,16 +53,21 @@ def _pasted_quotes(body: bytes, unit: str | None, settings: Settings) -> Respons
     return JSONResponse({"quotes": quotes, "places": places, "summary": sheet.summary})
 
 
+def _as_pasted(sheet: str) -> str:
+    """Part the cells with tabs, which keep them in columns."""
+    return "\n".join("\t".join(row) for row in csv.reader(sheet.splitlines()))
+
+
 def _sample() -> dict[str, str]:
     """Give what the desk's boxes hold at first: the guide's market and book."""
     market = json.loads(sheet_text("market.json"))["market"]
     return {
         "date": market["valuation_date"],
         "index": market["discount_curve"]["index"],
-        "curve": sheet_text("swaps.csv"),
-        "quotes": sheet_text("vols.csv"),
-        "trades": sheet_text("book.csv"),
-        "scenarios": (_PAGE / "desk/scenarios.csv").read_text(encoding="utf-8"),
+        "curve": _as_pasted(sheet_text("swaps.csv")),
+        "quotes": _as_pasted(sheet_text("vols.csv")),
+        "trades": _as_pasted(sheet_text("book.csv")),
+        "scenarios": _as_pasted((_PAGE / "desk/scenarios.csv").read_text(encoding="utf-8")),
     }
 
 

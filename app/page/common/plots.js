@@ -31,7 +31,7 @@ function drawWhenShown(node, draw) {
 export function plot(traces, { title, x, y, xaxis, yaxis, height, legendBelow }) {
   const node = element("div", { className: "plot", role: "img", ariaLabel: `${title}: ${y} against ${x}` });
   if (height) node.style.height = `${height}px`;
-  const axis = (text) => ({ title: { text, standoff: 8 }, automargin: true, gridcolor: "#edf0f4", exponentformat: "e" });
+  const axis = (text) => ({ title: { text, standoff: 8, font: { size: 11 } }, automargin: true, gridcolor: "#edf0f4", exponentformat: "e" });
   const layout = (width) => ({
     width,
     height: node.clientHeight,

@@ -11,8 +11,12 @@ export class Refused extends Error {
 
 // Any failure as a list of problems. A missing key has none, since its own field says so.
 export function problemsOf(error) {
-  if (!(error instanceof Refused)) return [{ loc: [], msg: `No reply from the service: ${error.message}` }];
+  if (!(error instanceof Refused)) return [{ loc: [], msg: error.message }];
   return error.status === 401 ? [] : error.detail;
+}
+
+function noReply(cause) {
+  throw new Error(`No reply from the service: ${cause.message}`);
 }
 
 // Relative to the page, so that a proxy may add a prefix.
@@ -21,7 +25,7 @@ const address = (route) => new URL(`.${route}`, document.baseURI).href;
 export const get = async (route) => (await fetch(address(route))).json();
 
 async function send(route, body, headers, signal) {
-  const response = await fetch(address(route), { method: "POST", headers: { ...headers, ...authorization() }, body, signal });
+  const response = await fetch(address(route), { method: "POST", headers: { ...headers, ...authorization() }, body, signal }).catch(noReply);
   if (response.ok) return response;
   if (response.status === 401) askForKey();
   // A proxy's own refusal is not JSON.
@@ -48,13 +52,14 @@ export async function post(route, request, { signal, onProgress }) {
     if (event === "result") return data;
     if (event === "error") throw new Refused(data.status, data.detail);
   }
-  throw new Error("the stream ended before its result");
+  noReply({ message: "the stream ended before its result." });
 }
 
 async function* events(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  const next = () => reader.read().catch(noReply);
   let pending = "";
-  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+  for (let chunk = await next(); !chunk.done; chunk = await next()) {
     const blocks = (pending + chunk.value).split("\n\n");
     pending = blocks.pop();
     for (const block of blocks) {

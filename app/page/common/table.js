@@ -5,27 +5,31 @@ import { downloadButtons } from "./download.js";
 const MOST_ROWS = 1000;
 const sheets = new WeakMap();
 
-const isFigure = (cell) => cell !== null && typeof cell === "object" && typeof cell.value !== "string";
+const isFigure = (cell) => typeof cell?.value === "number";
 
-export function cellContent(cell) {
-  if (cell === null || typeof cell !== "object") return cell ?? "–";
-  const error = cell.errorText && element("small", {}, ` ± ${cell.errorText}`);
-  return element("span", { className: cell.tone ?? "" }, cell.text, error);
+// `room` is the width for the error, in characters, which keeps a column's figures in line.
+export function cellContent(cell, room = 0) {
+  const error = element("small", {}, cell?.errorText && ` ± ${cell.errorText}`);
+  if (room) error.style.width = `${room + 2.5}ch`;
+  return element("span", { className: cell?.tone ?? "" }, cell?.text ?? cell ?? "–", (room > 0 || cell?.errorText) && error);
 }
 
 // `barsOf` is the column whose figures are also drawn as bars.
 export function table(name, headings, rows, { total, barsOf } = {}) {
-  const classes = headings.map((_, column) => (rows.some((cells) => isFigure(cells[column] ?? null)) ? "figure" : ""));
-  const reach = Math.max(...rows.slice(0, MOST_ROWS).map((cells) => Math.abs(cells[barsOf]?.value ?? 0)));
+  const shown = rows.slice(0, MOST_ROWS);
+  const columns = headings.map((_, column) => [...shown, total || []].map((cells) => cells[column]));
+  const classes = columns.map((cells) => (cells.some(isFigure) ? "figure" : ""));
+  const rooms = columns.map((cells) => Math.max(...cells.map((cell) => cell?.errorText?.length ?? 0)));
+  const reach = Math.max(...shown.map((cells) => Math.abs(cells[barsOf]?.value ?? 0)));
   const line = (tag, cells) =>
     element(
       "tr",
       {},
-      cells.map((cell, column) => element(tag, { className: classes[column] }, cellContent(cell ?? null))),
+      cells.map((cell, column) => element(tag, { className: classes[column] }, cellContent(cell, rooms[column]))),
       barsOf != null && element("td", { className: "bar", ariaHidden: true }, tag === "td" && reach > 0 && bar(cells[barsOf].value / reach)),
     );
   const head = element("thead", {}, line("th", headings));
-  const body = element("tbody", {}, rows.slice(0, MOST_ROWS).map((cells) => line("td", cells)));
+  const body = element("tbody", {}, shown.map((cells) => line("td", cells)));
   const foot = total && element("tfoot", {}, line("td", total));
   const region = element("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: name }, element("table", { ariaLabel: name }, head, body, foot));
   const sheet = () => asSheet(name, headings, total ? [...rows, total] : rows);

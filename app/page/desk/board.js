@@ -8,7 +8,6 @@ import { diagnosticsFold } from "../views/diagnostics.js";
 import { exercisesCard } from "../views/risk.js";
 import { tile, warnings } from "../views/summary.js";
 import { pricesTable } from "./price.js";
-import { QUESTIONS } from "./questions.js";
 
 const TILES = {
   Delta: "+1 bp in rates",
@@ -17,6 +16,13 @@ const TILES = {
   Theta: "one day",
   "Model risk": "the price's range",
   CVA: "their default",
+};
+const CARDS = {
+  Hedge: "Trade the options to cancel the vega, then the swaps to cancel the delta that is left.",
+  Scenarios: "Each is a full revaluation. Give your own under Sheets.",
+  "Model risk": "The price in other models that fit the quotes nearly as well.",
+  Exposure: "The trades as one netting set, on the ticket's terms for the counterparty.",
+  "Delta ladder": "The gain for +1 bp in each of the curve's quotes.",
 };
 const waiting = () => element("p", { className: "waiting", role: "img", ariaLabel: "Waiting" });
 
@@ -37,11 +43,11 @@ export class Board {
       this.#tiles[name] = tile([name, "", text]);
       fill(this.#tiles[name].querySelector("b"), waiting());
     }
-    for (const { name, text } of QUESTIONS.filter(({ text }) => text)) {
+    for (const [name, text] of Object.entries(CARDS)) {
       this.#cards[name] = card(name, text, element("div", { className: "stack" }, waiting()));
     }
     const price = tile(["Price", money(reply.total.prices.full), trades.length > 1 ? `${counted(trades.length, "trade")}, ± one standard error` : trades[0].terms]);
-    const { Hedge: hedge, Scenarios: scenarios, "Model risk": modelRisk, Exposure: exposure } = this.#cards;
+    const { Hedge: hedge, Scenarios: scenarios, "Model risk": modelRisk, Exposure: exposure, "Delta ladder": ladder } = this.#cards;
     const exercises = exercisesCard(reply.results.map((result, index) => [trades[index].name, result]), { scale: 1, name: "currency" });
     const prices = card("Prices", null, pricesTable(reply, trades));
     prices.querySelector(".heading").append(downloadButtons("All tables", ["xlsx"], () => sheetsIn(container), "All the tables in one workbook"));
@@ -52,7 +58,7 @@ export class Board {
       this.#notices,
       prices,
       element("div", { className: "columns" }, hedge, element("div", { className: "stack" }, scenarios, modelRisk)),
-      exposure,
+      element("div", { className: "columns" }, exposure, ladder),
       exercises && fold("Bounds and exercises", exercises),
       diagnosticsFold(reply, note("Open a request in the workbench, with its JSON and its curl command:"), this.#requests),
     );
@@ -62,16 +68,15 @@ export class Board {
     this.#requests.append(button(name, () => this.#toWorkbench(route, request)));
   }
 
-  answer({ name }, { tiles = {}, card: content }) {
-    for (const [own, cell] of Object.entries(tiles)) this.#tiles[own].replaceWith((this.#tiles[own] = tile([own, cell, TILES[own]])));
-    if (this.#cards[name]) fill(this.#cards[name].lastChild, content);
+  show({ tiles = {}, cards = {} }) {
+    for (const [name, cell] of Object.entries(tiles)) this.#tiles[name].replaceWith((this.#tiles[name] = tile([name, cell, TILES[name]])));
+    for (const [name, content] of Object.entries(cards)) fill(this.#cards[name].lastChild, content);
   }
 
   // One question's failure leaves the other answers standing.
-  fail(question, messages) {
-    const text = messages.join("\n");
-    if (this.#cards[question.name]) this.answer(question, { card: element("p", { className: "error", role: "alert" }, text) });
-    else this.#failures.append(`${question.name}: ${text}\n`);
+  fail(name, text) {
+    if (name in CARDS) this.show({ cards: { [name]: element("p", { className: "error", role: "alert" }, text) } });
+    else this.#failures.append(`${name}: ${text}\n`);
   }
 
   // Most warnings come with every reply, and are shown once.

@@ -1,5 +1,5 @@
 // The desk's chain: sheets are read, the market is fitted, and the trades are priced and hedged.
-import { byId, element, fill, note } from "../common/dom.js";
+import { button, byId, element, fill, note } from "../common/dom.js";
 import { Runner } from "../common/runner.js";
 import { post, problemsOf, Refused } from "../common/service.js";
 import { fitView } from "../views/fit.js";
@@ -22,11 +22,14 @@ export class Desk {
   constructor(setup, toWorkbench) {
     this.#toWorkbench = toWorkbench;
     this.#inputs = new Inputs(setup, (isMarket) => this.#outdate(isMarket));
+    this.#runner.start.after(button("Fit only", () => this.#fitOnly()));
     byId("side").append(this.#runner.node);
     byId("side").addEventListener("submit", (event) => {
       event.preventDefault();
       this.#price();
     });
+    // A file that misses its box must not replace the page.
+    for (const name of ["dragover", "drop"]) addEventListener(name, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
     this.#showContext();
   }
 
@@ -62,14 +65,24 @@ export class Desk {
     return others;
   }
 
+  #fitOnly() {
+    return this.#runner.attempt(async (step) => {
+      step("Sheets");
+      await this.#inputs.readMarket();
+      await this.#fitted(step);
+      showStep("fit");
+      showTicket(false);
+    });
+  }
+
   #price() {
     return this.#runner.attempt(async (step) => {
       const inputs = this.#inputs;
       step("Sheets");
-      await inputs.read();
+      await inputs.readAll();
       const trades = (this.#sent = inputs.ticket.ticked);
       const whereIs = (path) => inputs.whereIs(path, trades);
-      const fit = await this.#fitted(step, whereIs);
+      const fit = await this.#fitted(step);
       const { simulation, hold, exposure } = inputs.settings;
       const book = { market: fit.request.market, products: trades.map(({ product }) => product), simulation, model: fit.reply.model };
       const reply = await post("/price/book", book, step("Price"));
@@ -89,11 +102,11 @@ export class Desk {
     return { name: this.#inputs.ticket.nameOf(trade), terms: described(trade.cells), notional: Number(trade.product.notional ?? 1), remarks: trade.remarks };
   }
 
-  async #fitted(step, whereIs) {
+  async #fitted(step) {
     const request = this.#inputs.market.request();
     const fit = this.#inputs.adopted ?? (this.#fit?.isOf(request) ? this.#fit : await Fit.of(request, step));
     if (fit !== this.#fit) {
-      fill(byId("fit"), fitView(fit.reply, fit.request, whereIs));
+      fill(byId("fit"), fitView(fit.reply, fit.request, (path) => this.#inputs.whereIs(path, [])));
       showStep("fit");
     }
     byId("fit").classList.remove("stale");
@@ -109,7 +122,8 @@ export class Desk {
         if (!(error instanceof Refused)) throw error;
         const problems = problemsOf(error);
         this.#inputs.complain(problems, []);
-        board.fail(question, problems.map(({ loc, msg }) => [this.#inputs.whereIs(loc.slice(1), this.#sent), msg].filter(Boolean).join(": ")));
+        const placed = ({ loc, msg }) => [this.#inputs.whereIs(loc.slice(1), this.#sent), msg].filter(Boolean).join(": ");
+        board.fail(question.name, problems.map(placed).join("\n"));
         outcome = "Done, but not all could be worked out.";
       }
     }
@@ -119,10 +133,10 @@ export class Desk {
   async #ask(question, board, order, step) {
     const request = await question.request(order, step);
     board.warn(order.fit.othersWarnings);
-    if (!request) return board.answer(question, { card: note(question.unasked) });
+    if (!request) return board.show({ cards: { [question.name]: note(question.unasked) } });
     board.asked(question.name, question.route, request);
     const reply = await post(question.route, request, step(question.name));
-    board.answer(question, question.show(reply, order));
+    board.show(question.show(reply, order));
     board.warn(reply.warnings);
   }
 }

@@ -50,21 +50,38 @@ export class Inputs {
     this.#onEdit(true);
   }
 
-  // Gives whether all the sheets could be read. Each shows its own problems.
-  async readSheets() {
-    const sheets = [...(this.adopted ? [] : this.market.sheets), this.blotter, this.scenarios];
+  // Gives whether they could all be read. Each shows its own problems.
+  async readSheets(sheets = [...this.#marketSheets, this.blotter, this.scenarios]) {
     return (await Promise.all(sheets.map((sheet) => sheet.read()))).every(Boolean);
   }
 
-  // Reads the sheets and the ticket's edits, and refuses if anything is amiss.
-  async read() {
-    for (const node of [byId("sheets"), this.settings.node]) clearErrors(node);
-    for (const trade of this.ticket.trades) trade.problems = [];
+  // It refuses if anything is amiss, as does `readAll`.
+  async readMarket() {
+    this.#clearProblems();
+    const isRead = await this.readSheets(this.#marketSheets);
+    if (!isRead || this.#missing.length) throw new Refused(422, this.#missing);
+  }
+
+  async readAll() {
+    this.#clearProblems();
     const areSheetsRead = await this.readSheets();
     const areTradesRead = (await Promise.all(this.ticket.ticked.map((trade) => trade.read()))).every(Boolean);
-    const missing = this.adopted ? [] : this.market.missing;
+    const missing = this.#missing;
     if (areSheetsRead && !this.ticket.ticked.length) missing.push({ loc: [], msg: "There is nothing to price; tick a trade, or add one." });
     if (!areSheetsRead || !areTradesRead || missing.length) throw new Refused(422, missing);
+  }
+
+  get #marketSheets() {
+    return this.adopted ? [] : this.market.sheets;
+  }
+
+  get #missing() {
+    return this.adopted ? [] : this.market.missing;
+  }
+
+  #clearProblems() {
+    for (const node of [this.market.node, this.market.more, this.blotter.node, this.scenarios.node, this.settings.node]) clearErrors(node);
+    for (const trade of this.ticket.trades) trade.problems = [];
     this.ticket.showProblems();
   }
 

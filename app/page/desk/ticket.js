@@ -115,7 +115,7 @@ export class Ticket {
     const others = trade.problems.filter(({ heading }) => !(heading in this.#fields));
     for (const { heading, text } of trade.problems) this.#fields[heading]?.complain(text);
     const message = element("p", { className: "error wide" }, others.map(({ heading, text }) => (heading ? `${labelOf(heading, type)}: ${text}` : text)).join("\n"));
-    const hint = element("p", { className: "note" }, "Dates may be terms, such as 18M. A sold option has a negative notional.");
+    const hint = element("p", { className: "note" }, "Terms such as 18M count from spot. A sale's notional is negative.");
     return [Object.values(this.#fields).map(({ node }) => node), message, element("div", { className: "heading wide" }, hint, button("Remove", () => this.#remove()))];
   }
 

@@ -1,6 +1,6 @@
 // The view of an exposure's reply: the profile of one netting set, and the price of its credit risk.
 import { figure, money } from "../common/cells.js";
-import { fold } from "../common/dom.js";
+import { fold, note } from "../common/dom.js";
 import { colour, plot } from "../common/plots.js";
 import { table } from "../common/table.js";
 import { tiles } from "./summary.js";
@@ -8,7 +8,7 @@ import { tiles } from "./summary.js";
 const when = ({ date, time }) => date ?? `year ${time.toFixed(2)}`;
 
 export function exposureView({ profile, cva, dva }) {
-  if (!profile.length) return null;
+  if (!profile.length) return note("Nothing is left to pay on any date of the profile.");
   const peak = (field, name, text) => {
     const row = profile.reduce((most, other) => (other[field].value > most[field].value ? other : most));
     return [name, money(row[field]), `${text}, at ${when(row)}`];
