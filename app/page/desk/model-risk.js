@@ -14,12 +14,12 @@ export function modelRiskTable({ prices, scenarios }, fit) {
   const pair = pairs.includes("2Y/10Y") ? "2Y/10Y" : pairs[0];
   const row = (name, { model, rms_normal_vol: miss, correlations }, change) => [
     name,
+    money({ value: prices.full.value + change.value }),
+    signed(money(change)),
     figure(miss, 1e4, 2),
     figure(model.shift, 100, 1),
     figure(correlations.find(({ lengths }) => lengths.join("/") === pair)?.value, 1, 2),
-    money({ value: prices.full.value + change.value }),
-    signed(money(change)),
   ];
   const rows = [row("The fit", fit.reply, { value: 0 }), ...fit.others.map((other, index) => row(inWords(other.name), other, scenarios[index].change))];
-  return table("Model risk", ["Model", "Miss, bp", "Shift, %", `Correlation ${pair ?? ""}`.trim(), "Price", "Change"], rows);
+  return table("Model risk", ["Model", "Price", "Change", "Miss, bp", "Shift, %", `Correlation ${pair ?? ""}`.trim()], rows);
 }
