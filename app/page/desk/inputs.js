@@ -31,6 +31,7 @@ export class Inputs {
       noun: "trade",
       rows: 7,
       sample: setup.sample.trades,
+      index: this.market.index,
       options: { type: new Field("Product, if no column says", select({ "": "As the sheet shows", ...KIND_NAMES })) },
       onEdit: onTrades,
       onRead: (products, remarks) => this.ticket.load(products, remarks),

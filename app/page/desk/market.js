@@ -24,7 +24,7 @@ export class Market {
   constructor({ indices, sample }, onEdit) {
     this.index = indexField("Index", indices, sample.index);
     this.date = new Field("Valuation date", input(sample.date, { type: "date" }));
-    this.curve = new Sheet({ ...CURVE, title: "Curve", hint: "Swap rates, and any deposits, FRAs or futures.", sample: sample.curve, onEdit });
+    this.curve = new Sheet({ ...CURVE, title: "Curve", hint: "Swap rates, and any deposits, FRAs or futures.", sample: sample.curve, index: this.index, onEdit });
     this.grid = new Sheet({
       title: "Volatilities",
       hint: "Swaptions at the money, a cube or caps, under a title that gives their unit.",
@@ -32,11 +32,12 @@ export class Market {
       list: "quotes",
       noun: "quote",
       sample: sample.quotes,
+      index: this.index,
       options: { unit: new Field("Unit", select(UNITS)) },
       onEdit,
     });
     this.discountIndex = indexField("Index of the discount curve", indices, "ESTR");
-    this.discount = new Sheet({ ...CURVE, title: "Discount curve", hint: "Leave it empty to discount on the index's own curve.", rows: 6, onEdit });
+    this.discount = new Sheet({ ...CURVE, title: "Discount curve", hint: "Leave it empty to discount on the index's own curve.", rows: 6, index: this.discountIndex, onEdit });
     this.discount.field.node.before(this.discountIndex.node);
     for (const { control } of [this.index, this.date, this.discountIndex]) control.addEventListener("input", onEdit);
 

@@ -6,6 +6,11 @@ import { withUnit } from "./terms.js";
 const PATHS = { 4096: "Quick: 4,096", 16384: "Standard: 16,384", 65536: "Fine: 65,536" };
 const HOLD = { model: "The model", normal_vols: "Normal volatilities" };
 
+const POWERS = { k: "e3", mm: "e6", bn: "e9" };
+
+// As a request takes it: 5mm is 5e6. Whatever else is typed, the service reads or explains.
+const spelt = (text, unit) => withUnit(text.replace(/^(\d+(?:\.\d+)?) ?(k|mm|bn)$/, (_, size, scale) => size + POWERS[scale]), unit);
+
 export class Settings {
   #paths = new Field("Paths", select(PATHS));
   #hold = new Field("As rates move, hold", select(HOLD));
@@ -15,7 +20,7 @@ export class Settings {
     [["counterparty", "recovery"], "%", new Field("Their recovery, %", input("40"))],
     [["own", "spread"], "bp", new Field("Your spread, bp", input("", { placeholder: "No DVA" }))],
     [["own", "recovery"], "%", new Field("Your recovery, %", input("40"))],
-    [["collateral", "threshold"], "", new Field("Collateral threshold", input("", { placeholder: "No collateral" }))],
+    [["collateral", "threshold"], "", new Field("Collateral threshold", input("", { placeholder: "None, or 5mm" }))],
     [["collateral", "margin_days"], "", new Field("Margin period, days", input("10"))],
     [["quantile"], "%", new Field("Quantile, %", input("95"))],
   ];
@@ -36,7 +41,7 @@ export class Settings {
   get exposure() {
     const exposure = {};
     for (const [[name, part], unit, { value }] of this.#credit) {
-      if (value) exposure[name] = part ? { ...exposure[name], [part]: withUnit(value, unit) } : withUnit(value, unit);
+      if (value) exposure[name] = part ? { ...exposure[name], [part]: spelt(value, unit) } : spelt(value, unit);
     }
     // A party without a spread, or collateral without a threshold, is not wanted.
     const wanted = ([, value]) => typeof value === "string" || value.spread || value.threshold;

@@ -21,26 +21,30 @@ export class Sheet {
   places = [];
   #spec;
   #options;
+  #how;
   #file;
   #reading;
   #edits = 0;
+  #isNew = true;
   #timer;
   #badge = element("span", { className: "tag" });
   #summary = element("div");
 
   // `spec` has the `title`, the route's `kind`, the `list` in its reply and a `noun` for an entry;
-  // a `hint` and a `sample`; any further `options`; and `onEdit` and `onRead` to call.
+  // a `hint` and a `sample`; any further `options`, and the field of its `index`; `onEdit` to call,
+  // and `onRead` for each new content that is read.
   constructor(spec) {
     this.#spec = spec;
     this.title = spec.title;
     this.#options = { ...spec.options, ...readingOptions() };
     this.field = new Field(spec.hint, element("textarea", { rows: spec.rows ?? 13, spellcheck: false, wrap: "off", value: spec.sample ?? "", ariaLabel: spec.title }));
     const options = Object.values(this.#options).map(({ node }) => node);
-    const how = element("details", {}, element("summary", {}, "How to read it"), element("div", { className: "fields" }, options));
-    this.node = card(spec.title, null, this.field.node, this.#summary, how);
+    this.#how = element("details", {}, element("summary", {}, "How to read it"), element("div", { className: "fields" }, options));
+    this.node = card(spec.title, null, this.field.node, this.#summary, this.#how);
     this.node.classList.add("sheet");
     this.field.control.addEventListener("input", () => this.#take(null));
-    how.addEventListener("input", () => this.#changed());
+    this.#how.addEventListener("input", () => this.#changed());
+    spec.index?.control.addEventListener("input", () => this.#readSoon());
     this.#acceptFiles();
     this.#showBadge();
   }
@@ -65,7 +69,7 @@ export class Sheet {
   }
 
   async #send() {
-    const options = Object.fromEntries(Object.entries(this.#options).map(([name, { value }]) => [name, value]));
+    const options = Object.fromEntries(Object.entries({ ...this.#options, index: this.#spec.index }).map(([name, field]) => [name, field?.value]));
     const sent = this.isEmpty ? Promise.resolve({}) : readSheet(this.#spec.kind, this.#file?.bytes ?? this.field.control.value, options);
     const edits = this.#edits;
     const outcome = await sent.then((reply) => ({ reply }), (error) => ({ error, reply: {} }));
@@ -79,8 +83,14 @@ export class Sheet {
     for (const { msg } of error ? problemsOf(error) : []) this.field.complain(msg);
     const count = this.entries.length > 0 && element("p", { className: "read" }, `${counted(this.entries.length, this.#spec.noun)} read`);
     fill(this.#summary, count, (reply.notes ?? []).map(note));
-    this.#spec.onRead?.(this.entries, reply.remarks ?? []);
-    if (error) this.#reading = null;
+    if (error) {
+      // The remedy may be one of the command's flags, which are the options here.
+      this.#how.open ||= / --\w/.test(error.message);
+      this.#reading = null;
+    } else if (this.#isNew) {
+      this.#isNew = false;
+      this.#spec.onRead?.(this.entries, reply.remarks ?? []);
+    }
     return !error;
   }
 
@@ -116,10 +126,15 @@ export class Sheet {
   }
 
   #changed() {
-    this.#edits += 1;
-    this.#reading = null;
+    this.#isNew = true;
     this.#showBadge();
     this.#spec.onEdit();
+    this.#readSoon();
+  }
+
+  #readSoon() {
+    this.#edits += 1;
+    this.#reading = null;
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.read(), PAUSE);
   }

@@ -40,11 +40,17 @@ export class Trade {
       this.product = { ...this.product, ...Object.fromEntries(fields.map((field) => [field, products[0][field]])) };
       return true;
     } catch (error) {
-      this.problems = problemsOf(error).map(({ msg }) => {
-        const [, heading, text] = /^line \d+(?:, ([\w.]+)[^:]*)?: (.*)$/s.exec(msg) ?? [];
-        return { heading, text: text ?? msg };
-      });
+      this.problems = problemsOf(error).map(({ msg }) => this.#placed(msg.replace(/^line \d+: /, "")));
       return false;
     }
+  }
+
+  // A sheet's problem starts with the name of its field, or else quotes its cell.
+  #placed(message) {
+    const [, named, text] = /^([a-z_.]+)(?:\[\d+\])?[\w.]*: (.*)$/s.exec(message) ?? [];
+    if (named) return { heading: named, text };
+    const quotes = [...message.matchAll(/"(.+?)(?:%|bp)?"/g)].map(([, quoted]) => quoted);
+    const heading = [...this.#edited].findLast((own) => quotes.some((quoted) => own === quoted || (own !== "id" && this.cells[own].includes(quoted))));
+    return { heading, text: message };
   }
 }

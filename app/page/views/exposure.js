@@ -1,13 +1,14 @@
 // The view of an exposure's reply: the profile of one netting set, and the price of its credit risk.
 import { figure, money } from "../common/cells.js";
 import { fold, note } from "../common/dom.js";
+import { short } from "../common/format.js";
 import { colour, plot } from "../common/plots.js";
 import { table } from "../common/table.js";
 import { tiles } from "./summary.js";
 
 const when = ({ date, time }) => date ?? `year ${time.toFixed(2)}`;
 
-export function exposureView({ profile, cva, dva }) {
+export function exposureView({ profile, cva, dva, quantile }) {
   if (!profile.length) return note("Nothing is left to pay on any date of the profile.");
   const peak = (field, name, text) => {
     const row = profile.reduce((most, other) => (other[field].value > most[field].value ? other : most));
@@ -19,7 +20,7 @@ export function exposureView({ profile, cva, dva }) {
       cva && ["CVA", money(cva), "the cost of their default"],
       dva && ["DVA", money(dva), "the gain from your own"],
       peak("epe", "Peak expected exposure", "discounted"),
-      peak("pfe", "Peak potential exposure", "undiscounted"),
+      peak("pfe", "Peak potential exposure", `the ${short(100 * quantile, 4)}% quantile`),
     ]),
     profilePlot(profile),
     fold("The profile, date by date", table("Exposure", ["Date", "Mean value", "Expected exposure", "Expected negative exposure", "Potential exposure"], rows)),
