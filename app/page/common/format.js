@@ -42,7 +42,7 @@ export function pretty(value, indent = "") {
   const nested = value && typeof value === "object" && Object.values(value).some((v) => typeof v === "object");
   if (!nested || flat.length < 60) return flat;
   const inner = `${indent}  `;
-  const lines = Object.entries(value).map(
+  const lines = Object.entries(value).filter(([, item]) => item !== undefined).map(
     ([key, item]) => inner + (isList ? "" : `${JSON.stringify(key)}: `) + pretty(item, inner),
   );
   return `${isList ? "[" : "{"}\n${lines.join(",\n")}\n${indent}${isList ? "]" : "}"}`;

@@ -38,6 +38,8 @@ export class Market {
     });
     this.discountIndex = indexField("Index of the discount curve", indices, "ESTR");
     this.discount = new Sheet({ ...CURVE, title: "Discount curve", hint: "Leave it empty to discount on the index's own curve.", rows: 6, index: this.discountIndex, onEdit });
+    const hint = "A date and a rate in each row, for periods that have begun: every day's, on an overnight index.";
+    this.fixings = new Sheet({ title: "Fixings", hint, kind: "fixings", list: "fixings", noun: "fixing", rows: 6, index: this.index, onEdit });
     this.discount.field.node.before(this.discountIndex.node);
     for (const { control } of [this.index, this.date, this.discountIndex]) control.addEventListener("input", onEdit);
 
@@ -48,11 +50,11 @@ export class Market {
       element("div", { className: "card market" }, this.index.node, this.date.node, lead),
       element("div", { className: "sheets" }, this.curve.node, this.grid.node),
     );
-    this.more = fold("Discount on another curve", this.discount.node);
+    this.more = element("div", { className: "stack" }, fold("Past fixings, for seasoned trades", this.fixings.node), fold("Discount on another curve", this.discount.node));
   }
 
   get sheets() {
-    return [this.curve, this.grid, this.discount];
+    return [this.curve, this.grid, this.fixings, this.discount];
   }
 
   // The problems of a request that lacks a sheet, in the service's own form.
@@ -71,7 +73,9 @@ export class Market {
       discount_curve: { index: this.discountIndex.value, quotes: this.discount.entries },
       [this.#curveName]: { index: this.index.value, quotes: this.curve.entries },
     };
-    return { market: { valuation_date: this.date.value, ...curves }, quotes: this.grid.entries };
+    const history = Object.fromEntries(this.fixings.entries.map(({ date, rate }) => [date, rate]));
+    const fixings = this.fixings.isEmpty ? undefined : { [this.index.value]: history };
+    return { market: { valuation_date: this.date.value, ...curves, fixings }, quotes: this.grid.entries };
   }
 
   // The field, and the place in it, that a path in a request leads to.
@@ -81,6 +85,7 @@ export class Market {
     if (top !== "market") return undefined;
     const [name, part, ...rest] = path;
     if (name === "valuation_date") return { field: this.date, name: this.date.label };
+    if (name === "fixings") return inSheet(this.fixings, []);
     if (!["discount_curve", "forward_curve"].includes(name)) return undefined;
     const [sheet, index] = name === this.#curveName ? [this.curve, this.index] : [this.discount, this.discountIndex];
     return part === "index" ? { field: index, name: index.label } : inSheet(sheet, part === "quotes" ? rest : []);
