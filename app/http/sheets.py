@@ -21,6 +21,7 @@ from app.schemas.base import Schema
 from app.settings import Settings
 from app.sheets.cells import DateOrder, DecimalMark, SheetOptions, is_code_page
 from app.sheets.findings import SheetError
+from app.sheets.fixings import read_fixings
 from app.sheets.reading import read_curve, read_quotes, read_trades
 from app.sheets.writing import Cell, Record, write_csv, write_xlsx
 
@@ -31,6 +32,7 @@ _KINDS = {
     "curve": (read_curve, "quotes"),
     "quotes": (read_quotes, "quotes"),
     "trades": (read_trades, "products"),
+    "fixings": (read_fixings, "fixings"),
 }
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
