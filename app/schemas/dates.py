@@ -117,7 +117,7 @@ def read_date_or_term(value: Any) -> datetime.date | Term:
     return term
 
 
-def _read_when(value: Any) -> float | datetime.date | Term:
+def read_when(value: Any) -> float | datetime.date | Term:
     lettered = isinstance(value, str) and re.search(r"[a-df-z/]", value.lower())
     return read_date_or_term(value) if lettered or looks_like_date(value) else read_number(value)
 
@@ -155,6 +155,6 @@ DateOrTerm = Annotated[
 ]
 When = Annotated[
     float | datetime.date | Term,
-    PlainValidator(_read_when, json_schema_input_type=float | datetime.date | _TermText),
+    PlainValidator(read_when, json_schema_input_type=float | datetime.date | _TermText),
     _AS_TEXT,
 ]

@@ -54,7 +54,11 @@ class Plan:
 
 @np.errstate(all="ignore")
 def make_plan(task: Task) -> Plan:
-    design = Design(task)
+    return plan_of(Design(task))
+
+
+def plan_of(design: Design) -> Plan:
+    task = design.task
     europeans, dynamics, flipped = design.europeans, design.dynamics, design.flips()
     controlled = _controlled(design, flipped)
     sampling = design.with_windowed_tilts(design.sampling(controlled.aims, task.outputs.tilted))
@@ -174,6 +178,7 @@ def _option_chunks(
 def _bias(design: Design, prices: Experiment, sampling: TiltMixture) -> Experiment:
     """At weak order 2, halving the step removes three quarters of the bias."""
     generator, lead = design.generator(sampling, halved=True), prices.evolvers.lead
+    generator = replace(generator, sequence="pseudo")
     members = tuple(
         Evolver.of(lead.scheme, d, design.bond_sums, generator)
         for d in (generator.lead, lead.dynamics)
