@@ -1,5 +1,6 @@
 """Serve the page, the routes that only it calls, and the API's reference, all with no internet."""
 
+import csv
 import json
 from importlib.metadata import distribution
 from pathlib import Path
@@ -11,9 +12,10 @@ from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
 from app.errors import Refusal, shown
-from app.examples import EXAMPLES
+from app.examples import EXAMPLES, sheet_text
 from app.http.sheets import sheet_router
 from app.operations import OPERATIONS
+from service_core.market.dates.indices import INDICES
 
 _PAGE = Path(__file__).parents[1] / "page"
 _FROM_PACKAGES = (
@@ -25,9 +27,27 @@ _FROM_PACKAGES = (
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:"
 
 
+def _as_pasted(sheet: str) -> str:
+    """Part the cells with tabs, which keep them in columns."""
+    return "\n".join("\t".join(row) for row in csv.reader(sheet.splitlines()))
+
+
+def _sample() -> dict[str, str]:
+    """Give what the desk's boxes hold at first: the guide's market and book."""
+    market = json.loads(sheet_text("market.json"))["market"]
+    return {
+        "date": market["valuation_date"],
+        "index": market["discount_curve"]["index"],
+        "curve": _as_pasted(sheet_text("swaps.csv")),
+        "quotes": _as_pasted(sheet_text("vols.csv")),
+        "trades": _as_pasted(sheet_text("book.csv")),
+        "scenarios": _as_pasted((_PAGE / "desk/scenarios.csv").read_text(encoding="utf-8")),
+    }
+
+
 def page_router() -> APIRouter:
     router = APIRouter(include_in_schema=False)
-    files = {path.name: path for path in _PAGE.iterdir()}
+    files = {path.relative_to(_PAGE).as_posix(): path for path in _PAGE.rglob("*.*")}
     for package, path in _FROM_PACKAGES:
         files[Path(path).name] = Path(str(distribution(package).locate_file(path)))
 
@@ -35,7 +55,7 @@ def page_router() -> APIRouter:
     async def page() -> FileResponse:
         return FileResponse(files["index.html"], headers={"Content-Security-Policy": _POLICY})
 
-    @router.get("/static/{name}")
+    @router.get("/static/{name:path}")
     async def static(name: str, request: Request) -> Response:
         if name not in files:
             raise Refusal.single(404, "not_found", f"There is no file {shown(name)}.", ("path",))
@@ -67,6 +87,11 @@ def page_router() -> APIRouter:
             }
             for example in EXAMPLES.values()
         ]
+
+    @router.get("/desk")
+    def desk() -> dict[str, Any]:
+        indices = [{"name": name, "currency": own.currency} for name, own in INDICES.items()]
+        return {"indices": indices, "sample": _sample()}
 
     router.include_router(sheet_router())
     return router
