@@ -23,6 +23,7 @@ from app.sheets.cells import DateOrder, DecimalMark, SheetOptions, is_code_page
 from app.sheets.findings import SheetError
 from app.sheets.fixings import read_fixings
 from app.sheets.reading import read_curve, read_quotes, read_trades
+from app.sheets.scenarios import read_scenarios
 from app.sheets.writing import Cell, Record, write_csv, write_xlsx
 
 # Sheets are handled outside the queue, one at a time, so each must be quick.
@@ -32,6 +33,7 @@ _KINDS = {
     "curve": (read_curve, "quotes"),
     "quotes": (read_quotes, "quotes"),
     "trades": (read_trades, "products"),
+    "scenarios": (read_scenarios, "scenarios"),
     "fixings": (read_fixings, "fixings"),
 }
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"

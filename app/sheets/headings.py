@@ -48,7 +48,7 @@ class Column:
 
     @property
     def name(self) -> str:
-        return self.path[0] if self.path[0] == "state" else self.path[-1]
+        return self.path[-1] if self.path[0] == "schedule" else self.path[0]
 
 
 class Vocabulary:

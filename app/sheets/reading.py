@@ -83,19 +83,19 @@ _Finish = Callable[[SheetTable, SheetOptions, Findings], list[Entry]]
 
 
 def read_trades(data: bytes, options: SheetOptions) -> ParsedSheet:
-    return _read(data, options, _OF_TRADES, _trades)
+    return read_sheet(data, options, _OF_TRADES, _trades)
 
 
 def read_curve(data: bytes, options: SheetOptions) -> ParsedSheet:
-    return _read(data, options, _OF_CURVES, _curve)
+    return read_sheet(data, options, _OF_CURVES, _curve)
 
 
 def read_quotes(data: bytes, options: SheetOptions) -> ParsedSheet:
     """Read a grid, or a sheet with one quote to a row."""
-    return _read(data, replace(options, kind="book"), _OF_QUOTES, _quotes)
+    return read_sheet(data, replace(options, kind="book"), _OF_QUOTES, _quotes)
 
 
-def _read(data: bytes, options: SheetOptions, layout: Layout, finish: _Finish) -> ParsedSheet:
+def read_sheet(data: bytes, options: SheetOptions, layout: Layout, finish: _Finish) -> ParsedSheet:
     findings, entries = Findings(), []
     with findings.collecting():
         table = read_table(data, options, layout, findings)
@@ -119,7 +119,7 @@ def _curve(table: SheetTable, options: SheetOptions, findings: Findings) -> list
     records = Records(table, _CURVE, options, findings)
     entries = curves.finish_curve(records, table.title, options, findings)
     for entry in entries:
-        _check(entry, CurveQuote, "quote", records.is_whole, findings)
+        check_entry(entry, CurveQuote, "quote", records.is_whole, findings)
     return entries
 
 
@@ -145,7 +145,7 @@ def _check_typed(
         if "type" in entry.unread or usual is None:
             continue
         if kind in schemas and usual in (kind, "book"):
-            _check(entry, schemas[kind], kind, is_whole, findings)
+            check_entry(entry, schemas[kind], kind, is_whole, findings)
         elif kind in schemas:
             message = f"This is a {kind}, not a {usual}; price the sheet as a book."
             findings.refuse(entry.line, message)
@@ -154,7 +154,7 @@ def _check_typed(
             findings.refuse(entry.line, message)
 
 
-def _check(
+def check_entry(
     entry: Entry, schema: type[BaseModel], kind: str, is_whole: bool, findings: Findings
 ) -> None:
     """Find now what the request would refuse, so that one run tells all of a sheet's problems."""

@@ -5,7 +5,7 @@ with Client("http://127.0.0.1:8000") as client:
 """
 
 # Imports in this package are relative, since the service carries it under another name.
-from .client import Client
+from .client import AsyncClient, Client
 from .errors import (
     ClientError,
     InvalidRequest,
@@ -14,8 +14,10 @@ from .errors import (
     Unavailable,
     Unreachable,
 )
+from .tables import to_frame, to_records
 
 __all__ = [
+    "AsyncClient",
     "Client",
     "ClientError",
     "InvalidRequest",
@@ -23,4 +25,6 @@ __all__ = [
     "Unauthorized",
     "Unavailable",
     "Unreachable",
+    "to_frame",
+    "to_records",
 ]

@@ -1,26 +1,22 @@
-"""One method for each route, with retries."""
+"""These two clients send what `Routes` asks for: one blocks, and the other is awaited."""
 
-import datetime
-import email.utils
-import math
+import asyncio
+import inspect
 import time
-from collections.abc import Mapping
+from collections.abc import Coroutine
 from typing import Any, Self
 
 import httpx
-from pydantic_core import to_json
 
-from .errors import Unavailable, Unreachable
+from .bodies import Body
+from .connection import Call, Connection
 from .fitted import CalibrationReply
-from .replies import PricingReply
-from .responses import OnProgress, read_reply, read_response
-
-Body = Mapping[str, Any] | bytes
-
-_TOO_LARGE = ("worker_lost", "out_of_memory")
+from .replies import PricingReply, Reply
+from .responses import read_reply
+from .routes import OnProgress, Routes
 
 
-class Client:
+class Client(Routes[PricingReply, CalibrationReply]):
     """`timeout` is the longest silence, in seconds, or None; the default outlasts the deadline.
 
     A 503 is tried again up to `retries` times, after the wait that `Retry-After` asks for, unless
@@ -35,15 +31,8 @@ class Client:
         timeout: float | None = 330.0,
         retries: int = 3,
     ) -> None:
-        self._timeout, self._retries = math.inf if timeout is None else timeout, retries
-        address, login = _split_login(url)
-        headers = {b"Authorization": b"Bearer " + api_key.strip().encode()} if api_key else {}
-        self._http = httpx.Client(
-            base_url=address,
-            auth=login,
-            headers=headers,
-            timeout=httpx.Timeout(timeout, connect=min(self._timeout, 10)),
-        )
+        self._connection = Connection(url, api_key, timeout, retries)
+        self._http = httpx.Client(**self._connection.options)
 
     def __enter__(self) -> Self:
         return self
@@ -54,102 +43,67 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def price_caplet(self, request: Body, on_progress: OnProgress | None = None) -> PricingReply:
-        return self._price("caplet", request, on_progress)
-
-    def price_cap(self, request: Body, on_progress: OnProgress | None = None) -> PricingReply:
-        return self._price("cap", request, on_progress)
-
-    def price_swaption(self, request: Body, on_progress: OnProgress | None = None) -> PricingReply:
-        return self._price("swaption", request, on_progress)
-
-    def price_bermudan(self, request: Body, on_progress: OnProgress | None = None) -> PricingReply:
-        return self._price("bermudan", request, on_progress)
-
-    def price_structured(
-        self, request: Body, on_progress: OnProgress | None = None
-    ) -> PricingReply:
-        return self._price("structured", request, on_progress)
-
-    def price_swap(self, request: Body, on_progress: OnProgress | None = None) -> PricingReply:
-        """Plain swaps, which need no `model`."""
-        return self._price("swap", request, on_progress)
-
-    def price_bond(self, request: Body, on_progress: OnProgress | None = None) -> PricingReply:
-        return self._price("bond", request, on_progress)
-
-    def price_book(self, request: Body, on_progress: OnProgress | None = None) -> PricingReply:
-        """Products of every kind, each with its `type`."""
-        return self._price("book", request, on_progress)
-
-    def calibrate(self, request: Body, on_progress: OnProgress | None = None) -> CalibrationReply:
-        """The reply's `model` can be put into a pricing request as it is."""
-        return read_reply(CalibrationReply, self.post("/calibrate", request, on_progress))
-
     def post(self, path: str, request: Body, on_progress: OnProgress | None = None) -> bytes:
-        """The service's own JSON for any POST route."""
-        body = request if isinstance(request, bytes) else to_json(request, fallback=_as_plain)
-        accept = "text/event-stream" if on_progress else "application/json"
-        headers = {"Content-Type": "application/json", "Accept": accept}
-        attempt = 0
+        """Return the service's own JSON for any POST route."""
+        call = Call(self._connection, path, request, streams=bool(on_progress))
         while True:
-            try:
-                with self._http.stream("POST", path, content=body, headers=headers) as response:
-                    return read_response(response, on_progress)
-            except httpx.HTTPError as error:
-                # A protocol error may quote the headers, and so the key.
-                cause = (
-                    "an invalid header" if isinstance(error, httpx.LocalProtocolError) else error
-                )
-                raise Unreachable(f"No reply from {self._http.base_url}: {cause}") from None
-            except Unavailable as error:
-                wait = _retry_after(response.headers.get("retry-after"), 2.0**attempt)
-                attempt += 1
-                is_too_large = any(problem.type in _TOO_LARGE for problem in error.errors)
-                if is_too_large or attempt > self._retries or wait > self._timeout:
-                    raise
-            time.sleep(wait)
+            with call.attempt(), self._http.stream(**call.send) as response:
+                reader = call.reader(response)
+                for chunk in response.iter_bytes():
+                    for progress in reader.feed(chunk):
+                        if on_progress:
+                            on_progress(progress)
+                    if reader.has_result:
+                        break
+                return reader.body()
+            time.sleep(call.wait)
 
-    def _price(self, kind: str, request: Body, on_progress: OnProgress | None) -> PricingReply:
-        return read_reply(PricingReply, self.post(f"/price/{kind}", request, on_progress))
+    def _call(
+        self, kind: type[Reply], path: str, request: Body, on_progress: OnProgress | None
+    ) -> Reply:
+        return read_reply(kind, self.post(path, request, on_progress))
 
 
-def _split_login(url: str) -> tuple[httpx.URL, tuple[str, str] | None]:
-    """Takes a user and password out of the address, which errors and httpx's log both print."""
-    try:
-        parsed = httpx.URL(url)
-    except httpx.InvalidURL as error:
-        if "@" not in str(url):
-            raise Unreachable(f"{url!r} is not an address: {error}") from None
-    else:
-        address = parsed.copy_with(userinfo=b"")
-        if "@" not in str(address):
-            return address, (parsed.username, parsed.password) if parsed.userinfo else None
-    # Where its password ends is not known, so none of it is shown.
-    raise Unreachable(
-        "The URL is not an address; write http://USER:PASSWORD@HOST:PORT, with any / ? # or @ "
-        "in the password or the path percent-encoded."
-    )
+class AsyncClient(Routes[Coroutine[Any, Any, PricingReply], Coroutine[Any, Any, CalibrationReply]]):
+    """This has the arguments and methods of `Client`, for asyncio. Cancelling a call stops its work
+    on the service."""
 
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float | None = 330.0,
+        retries: int = 3,
+    ) -> None:
+        self._connection = Connection(url, api_key, timeout, retries)
+        self._http = httpx.AsyncClient(**self._connection.options)
 
-def _as_plain(value: Any) -> Any:
-    """Lets any mapping, and numpy's arrays and scalars, stand in a request."""
-    if isinstance(value, Mapping):
-        return dict(value)
-    # As a list, a date in nanoseconds would be a number.
-    is_date = getattr(getattr(value, "dtype", None), "kind", "") == "M"
-    return (value.astype("datetime64[us]") if is_date else value).tolist()
+    async def __aenter__(self) -> Self:
+        return self
 
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
 
-def _retry_after(header: str | None, default: float) -> float:
-    """The header holds seconds or a date."""
-    try:
-        # In this order, so that "nan" counts as 0.
-        return max(0.0, float(header or ""))
-    except ValueError:
-        pass
-    try:
-        moment = email.utils.parsedate_to_datetime(header or "")
-        return max((moment - datetime.datetime.now(datetime.UTC)).total_seconds(), 0.0)
-    except (ValueError, TypeError):
-        return default
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def post(self, path: str, request: Body, on_progress: OnProgress | None = None) -> bytes:
+        """Return the service's own JSON for any POST route."""
+        call = Call(self._connection, path, request, streams=bool(on_progress))
+        while True:
+            with call.attempt():
+                async with self._http.stream(**call.send) as response:
+                    reader = call.reader(response)
+                    # Read to the end, which follows the result: a generator left open would linger.
+                    async for chunk in response.aiter_bytes():
+                        for progress in reader.feed(chunk):
+                            if on_progress and inspect.isawaitable(told := on_progress(progress)):
+                                await told
+                    return reader.body()
+            await asyncio.sleep(call.wait)
+
+    async def _call(
+        self, kind: type[Reply], path: str, request: Body, on_progress: OnProgress | None
+    ) -> Reply:
+        return read_reply(kind, await self.post(path, request, on_progress))

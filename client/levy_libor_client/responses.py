@@ -1,16 +1,15 @@
 """From an HTTP response to the service's JSON, or to the error that it stands for."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import TypeVar
 
 import httpx
 from pydantic import ValidationError
 
 from .errors import ServiceError, Unreachable, error_for
-from .events import read_events
+from .events import EventReader
 from .replies import ErrorReply, Problem, Progress, Reply
 
-OnProgress = Callable[[Progress], None]
 AnyReply = TypeVar("AnyReply", bound=Reply)
 
 
@@ -18,21 +17,43 @@ class _ErrorEvent(ErrorReply):
     status: int = 500
 
 
-def read_response(response: httpx.Response, on_progress: OnProgress | None) -> bytes:
-    status, request_id = response.status_code, response.headers.get("x-request-id")
-    kind = response.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if status != 200:
-        problems = read_reply(ErrorReply, response.read(), status, request_id).detail
-        raise error_for(status, problems, request_id)
-    if kind == "text/event-stream":
-        body = _follow(response, on_progress, request_id)
-    elif kind == "application/json":
-        body = response.read()
-    else:
-        raise _unexpected(response.read(), status, request_id)
-    if not body.lstrip().startswith(b"{"):
-        raise _unexpected(body, status, request_id)
-    return body
+class ResponseReader:
+    """This takes a response a chunk at a time, so that both clients read it in the same way."""
+
+    def __init__(self, response: httpx.Response) -> None:
+        self._status, self._id = response.status_code, response.headers.get("x-request-id")
+        self._kind = response.headers.get("content-type", "").partition(";")[0].strip().lower()
+        is_stream = self._status == 200 and self._kind == "text/event-stream"
+        self._events = EventReader() if is_stream else None
+        self._chunks: list[bytes] = []
+        self.has_result = False
+
+    def feed(self, chunk: bytes) -> Iterator[Progress]:
+        if self._events is None:
+            self._chunks.append(chunk)
+            return
+        for name, data in self._events.feed(chunk):
+            if name == b"result":
+                self._chunks, self.has_result = [data], True
+                return
+            if name == b"error":
+                event = read_reply(_ErrorEvent, data, request_id=self._id)
+                raise error_for(event.status, event.detail, self._id)
+            if name == b"progress":
+                yield read_reply(Progress, data, request_id=self._id)
+
+    def body(self) -> bytes:
+        """Return the service's JSON, once the response has ended or `has_result`."""
+        body = b"".join(self._chunks)
+        if self._status != 200:
+            problems = read_reply(ErrorReply, body, self._status, self._id).detail
+            raise error_for(self._status, problems, self._id)
+        if self._events and not self.has_result:
+            raise Unreachable("The stream ended before its result.")
+        is_json = self.has_result or self._kind == "application/json"
+        if not (is_json and body.lstrip().startswith(b"{")):
+            raise _unexpected(body, self._status, self._id)
+        return body
 
 
 def read_reply(
@@ -42,20 +63,6 @@ def read_reply(
         return kind.model_validate_json(body)
     except ValidationError as error:
         raise _unexpected(body, status, request_id) from error
-
-
-def _follow(
-    response: httpx.Response, on_progress: OnProgress | None, request_id: str | None
-) -> bytes:
-    for name, data in read_events(response.iter_bytes()):
-        if name == b"result":
-            return data
-        if name == b"error":
-            event = read_reply(_ErrorEvent, data, request_id=request_id)
-            raise error_for(event.status, event.detail, request_id)
-        if name == b"progress" and on_progress:
-            on_progress(read_reply(Progress, data, request_id=request_id))
-    raise Unreachable("The stream ended before its result.")
 
 
 def _unexpected(body: bytes, status: int, request_id: str | None) -> ServiceError:

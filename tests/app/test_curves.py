@@ -5,8 +5,8 @@ import json
 import pytest
 
 from app.cli.main import main
+from app.sheets.cells import SheetOptions
 from app.sheets.reading import read_curve
-from app.sheets.table import SheetOptions
 from tests.builders import answer, changed, codes, refusal
 from tests.markets import FLAT, assert_mended, dated_request, found_at, stored_fault, swaps, values
 
@@ -45,7 +45,7 @@ def test_a_sheet_may_hold_futures_and_nights():
         b"type,maturity,rate,contract,price,convexity (bp)\n"
         b"depo,O/N,4.3%,,,\nfuture,,,Mar-25,95.675,0.5\nswap,1Y,4%,,,\n"
     )
-    read = [*read_curve(sheet, SheetOptions(None, None, None)).entries.values()]
+    read = [entry.fields for entry in read_curve(sheet, SheetOptions()).entries]
     stated = [
         {"type": "deposit", "maturity": "ON", "rate": 0.043},
         {"type": "future", "contract": "2025-03", "price": 95.68},

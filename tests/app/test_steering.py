@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from app.cli.tables import print_calibration
+from app.cli.show_fit import print_calibration
 from app.schemas.replies import CalibrationReply
 from tests.builders import BP, answer, changed, codes, example, refusal
 
@@ -124,7 +124,7 @@ def test_alternatives_bracket_the_fit_and_price_as_they_say(capsys):
         assert other["at_bound"] or loss > 0.3
         error = np.sqrt(np.mean((repriced(other["model"], products, 4096) - quoted) ** 2))
         assert error == pytest.approx(other["rms_normal_vol"], abs=0.1 * BP)
-    print_calibration(CalibrationReply.model_validate(fit))
+    print_calibration(CalibrationReply.model_validate(fit), request["quotes"], details=False)
     assert "high_correlation" in capsys.readouterr().out
 
 

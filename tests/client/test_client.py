@@ -24,7 +24,7 @@ from levy_libor_client import (
     Unavailable,
     Unreachable,
 )
-from levy_libor_client.events import read_events
+from levy_libor_client.events import EventReader
 from levy_libor_client.fitted import FittedModel
 from tests.builders import ROOT, answer, changed, example
 from tests.processes import free_port, long_request
@@ -249,7 +249,9 @@ def test_every_valid_spelling_of_a_stream_is_read(end, space, size):
     text += "event:_c|data:_cut short|"
     stream = text.replace("_ ", "  ").replace("_", space).replace("|", end).encode()
     chunks = [stream[start : start + size] for start in range(0, len(stream), size)]
-    assert list(read_events(chunks)) == [(b"a", b"1"), (b"b", "x\u2028y\n z".encode())]
+    reader = EventReader()
+    events = [event for chunk in chunks for event in reader.feed(chunk)]
+    assert events == [(b"a", b"1"), (b"b", "x\u2028y\n z".encode())]
 
 
 def test_a_stream_with_crlf_gives_its_result(mock):

@@ -1,38 +1,63 @@
 """Flatten replies into tables. Every figure is in the reply's own unit, with all its digits."""
 
+import datetime
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
-from app.schemas.replies import (
-    CalibrationReply,
-    CurveHedge,
-    Delta,
-    Estimate,
-    Greeks,
-    PricingReply,
-    Result,
-    Total,
-)
-from app.sheets.writing import Record
+from .figures import hedge_trades, label, sensitivities
+from .replies import Estimate, Fit, PricingReply, Reply, Result, Total
+
+Record = dict[str, str | float | datetime.date | None]
 
 TOTAL = "total"
 
 
-@dataclass(frozen=True)
-class Sensitivity:
-    """A sensitivity is one figure of the Greeks. That of a hedge has the `notional` to buy, and a
-    bucket of a curve from quotes may have that on which to pay fixed."""
+def to_records(reply: Reply, table: str | None = None, *, total: bool = False) -> list[Record]:
+    """Return one of a reply's tables, by default its first, with the same keys in every row.
 
-    greek: str
-    bucket: str
-    estimate: Estimate
-    notional: float | None = None
-    swap_notional: float | None = None
+    A book's `total` is left out unless it is asked for, so that a column can be summed.
+    """
+    tables = tables_of(reply)
+    if (name := table or next(iter(tables))) not in tables:
+        raise ValueError(f"This reply has no table {name!r}; it has {', '.join(tables)}.")
+    records = list(tables[name](reply))
+    own = [record for record in records if not isinstance(record.get("id"), _Total)]
+    # With `greeks_of: "total"`, its rows are the only ones.
+    records = records if total or not own else own
+    headings = dict.fromkeys(heading for record in records for heading in record)
+    return [{heading: _plain(record.get(heading)) for heading in headings} for record in records]
 
 
-def label(given: str | int | None, index: int) -> str:
-    return str(index if given is None else given)
+def to_frame(reply: Reply, table: str | None = None, *, total: bool = False) -> Any:
+    """Return the same as a pandas DataFrame. Nothing else in the client needs pandas."""
+    try:
+        import pandas
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError("to_frame needs pandas; install it, or use to_records.") from None
+    records = to_records(reply, table, total=total)
+    frame = pandas.DataFrame(records)
+    for name in frame.columns:
+        values = [record[name] for record in records if record[name] is not None]
+        if values and all(isinstance(value, datetime.date) for value in values):
+            frame[name] = pandas.to_datetime(frame[name])
+        elif not values:
+            frame[name] = frame[name].astype(float)
+    return frame
+
+
+def tables_of(reply: Reply) -> dict[str, Callable[[Any], Iterator[Record]]]:
+    for kind, tables in _TABLES.items():
+        if isinstance(reply, kind):
+            return tables
+    raise TypeError(f"A {type(reply).__name__} has no tables; pass the whole reply.")
+
+
+class _Total(str):
+    """This tells the book's total from a product that has the same name."""
+
+
+def _plain(cell: Any) -> Any:
+    return TOTAL if isinstance(cell, _Total) else cell
 
 
 def strike_of(result: Result) -> float | None:
@@ -40,48 +65,11 @@ def strike_of(result: Result) -> float | None:
     return None if result.type in ("structured", "bond") else result.strike
 
 
-def priced(reply: PricingReply) -> Iterator[tuple[str, Result | Total]]:
+def priced(reply: PricingReply) -> Iterator[tuple[str | int, Result | Total]]:
     """Yield each product's result with its label, and then a book's total."""
     yield from ((label(result.id, index), result) for index, result in enumerate(reply.results))
     if reply.total:
-        yield TOTAL, reply.total
-
-
-def sensitivities(greeks: Greeks) -> Iterator[Sensitivity]:
-    if delta := greeks.delta:
-        yield from _ladder("delta", delta, None if delta.net else delta.hedge)
-        if delta.net:
-            yield from _ladder("net delta", delta.net, delta.hedge)
-    if greeks.gamma:
-        yield Sensitivity("gamma", "parallel", greeks.gamma)
-    if vega := greeks.vega:
-        yield Sensitivity("vega", "parallel", vega.parallel)
-        for factor, rates in enumerate(vega.rates):
-            for index, estimate in enumerate(rates):
-                bucket = f"factor {factor}, rate {_name(vega.rate_labels, index)}"
-                yield Sensitivity("vega", bucket, estimate)
-        for index, hedge in enumerate(vega.hedges or ()):
-            yield Sensitivity("hedge", label(hedge.id, index), hedge, hedge.notional)
-
-
-def _ladder(name: str, delta: Delta, hedge: CurveHedge | None) -> Iterator[Sensitivity]:
-    yield Sensitivity(name, "parallel", delta.parallel)
-    further, labels = delta.forward_curves or {}, delta.forward_curves_labels or {}
-    hedge = hedge or CurveHedge(discount_curve=[], forward_curve=[])
-    of_further = hedge.forward_curves or {}
-    for curve, buckets, names, notionals in (
-        ("discount", delta.discount_curve, delta.discount_labels, hedge.discount_curve),
-        ("forward", delta.forward_curve, delta.forward_labels, hedge.forward_curve),
-        *((index, own, labels[index], of_further.get(index)) for index, own in further.items()),
-    ):
-        for index, estimate in enumerate(buckets):
-            bucket = f"{curve} curve, {_name(names, index)}"
-            yield Sensitivity(name, bucket, estimate, None, notionals[index] if notionals else None)
-
-
-def _name(names: list[str], index: int) -> str:
-    # An older service sends no labels.
-    return names[index] if names else str(index)
+        yield _Total(TOTAL), reply.total
 
 
 def _estimate(name: str, estimate: Estimate | None) -> Record:
@@ -111,7 +99,7 @@ def _prices(reply: PricingReply) -> Iterator[Record]:
         for other in others:
             record |= _estimate(other, item.prices[other])
         for figure in sensitivities(item.greeks) if item.greeks else ():
-            if figure.bucket == "parallel" and figure.notional is None:
+            if figure.is_whole:
                 record |= _estimate(figure.greek, figure.estimate)
         yield record
 
@@ -155,7 +143,30 @@ def _greeks(reply: PricingReply) -> Iterator[Record]:
             }
 
 
-def _residuals(reply: CalibrationReply) -> Iterator[Record]:
+def _hedge(reply: PricingReply) -> Iterator[Record]:
+    for trade in hedge_trades(reply):
+        terms = ("side", "expiry", "maturity", "strike")
+        yield {
+            "instrument": trade.instrument,
+            "action": trade.action,
+            "notional": trade.notional,
+            "greek": trade.greek,
+            "risk": trade.risk,
+            **{name: getattr(trade.chosen, name) for name in terms if trade.chosen},
+        }
+
+
+def _scenarios(reply: PricingReply) -> Iterator[Record]:
+    for name, item in priced(reply):
+        for index, scenario in enumerate(item.scenarios or ()):
+            record: Record = {"id": name, "scenario": label(scenario.id, index)}
+            record |= _estimate("change", scenario.change)
+            for part in ("time", "rates", "model") if scenario.explain else ():
+                record |= _estimate(part, getattr(scenario.explain, part))
+            yield record
+
+
+def _residuals(reply: Fit) -> Iterator[Record]:
     for position, residual in enumerate(reply.residuals):
         yield {
             "id": label(residual.id, position if residual.index is None else residual.index),
@@ -171,10 +182,14 @@ def _residuals(reply: CalibrationReply) -> Iterator[Record]:
         }
 
 
-TABLES: dict[str, Callable[[Any], Iterator[Record]]] = {
-    "prices": _prices,
-    "exercises": _exercises,
-    "cash_flows": _cash_flows,
-    "greeks": _greeks,
-    "residuals": _residuals,
+_TABLES: dict[type[Reply], dict[str, Callable[[Any], Iterator[Record]]]] = {
+    PricingReply: {
+        "prices": _prices,
+        "hedge": _hedge,
+        "scenarios": _scenarios,
+        "greeks": _greeks,
+        "exercises": _exercises,
+        "cash_flows": _cash_flows,
+    },
+    Fit: {"residuals": _residuals},
 }
