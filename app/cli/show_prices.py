@@ -1,4 +1,4 @@
-"""Print a pricing as a screenful: totals, trades, scenarios and the hedge. The rest is on request."""
+"""Print a pricing as a screenful: totals, trades, scenarios and the hedge."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

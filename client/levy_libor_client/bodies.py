@@ -1,4 +1,4 @@
-"""Write a request as JSON. It may hold DataFrames and numpy's values, though neither is imported."""
+"""Write a request as JSON. It may hold DataFrames and arrays, whose libraries stay optional."""
 
 import math
 from collections import Counter
