@@ -71,6 +71,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     output.add_argument("--cash-flows", action="store_true", help="add each product's payments")
 
+    exposure = commands.add_parser("exposure", help="a book's exposure and CVA", epilog=_SHEETS)
+    exposure.set_defaults(operation="exposure")
+    _add_market(exposure)
+    _add_trades(exposure)
+    _add_netting_set(exposure)
+    output = _add_output(exposure, ["profile", "totals"])
+    output.add_argument("--details", action="store_true", help="list every date")
+
     calibrate = commands.add_parser("calibrate", help="fit a model to quotes", epilog=_SHEETS)
     calibrate.set_defaults(operation="calibrate")
     _add_market(calibrate)
@@ -133,6 +141,17 @@ def _add_risk(command: argparse.ArgumentParser) -> None:
         help="parallel moves, such as -50bp,50bp, or a sheet with a scenario in each row",
     )
     add("--hold", choices=["model", "normal_vols"], help="what stays as the curves move")
+
+
+def _add_netting_set(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the netting set").add_argument
+    add("--spread", metavar="RATE", help="the counterparty's credit spread, such as 120bp, for CVA")
+    add("--own-spread", metavar="RATE", help="your own, for DVA")
+    add("--recovery", metavar="SHARE", help="of a party with a spread; default: 40%%")
+    add("--threshold", metavar="AMOUNT", help="what either may owe before it posts collateral")
+    add("--margin-days", metavar="DAYS", help="by which the collateral lags the value")
+    add("--period", metavar="TERM", help="how often to look; default: 3M")
+    add("--quantile", metavar="SHARE", help="of the PFE; default: 95%%")
 
 
 def _add_output(command: argparse.ArgumentParser, tables: list[str]) -> argparse._ArgumentGroup:

@@ -16,6 +16,7 @@ from app.limits import Limits
 from app.reading import read_document
 from app.settings import Settings
 from app.sheets.cells import SheetOptions
+from app.sheets.figures import FigureReader
 from app.sheets.findings import SheetError
 from app.sheets.fixings import read_fixings
 from app.sheets.reading import Reader, read_curve, read_quotes, read_trades
@@ -43,11 +44,17 @@ _FIELDS: dict[str, _Path] = {
     "paths": ("simulation", "paths"),
     "sequence": ("simulation", "sequence"),
     "hold": ("hold",),
+    "spread": ("exposure", "counterparty", "spread"),
+    "own_spread": ("exposure", "own", "spread"),
+    "margin_days": ("exposure", "collateral", "margin_days"),
+    "period": ("exposure", "period"),
+    "quantile": ("exposure", "quantile"),
 }
 _MOVE = r"(?:\+-|±|[+-])?(?:\d+\.?\d*|\.\d+) ?(?:bps?|%)"
 _MOVES = re.compile(rf"{_MOVE}(?: ?[, ] ?{_MOVE})*", re.I)
 # A workbook may unpack to so many times the limit on a request's body.
 _UNPACKED_BODIES = 4
+_USUAL_RECOVERY = "40%"
 
 
 class Refused(Exception):
@@ -146,6 +153,8 @@ class Inputs:
         for name, path in _FIELDS.items():
             if given.get(name):
                 self._put(path, given[name], _flag(name))
+        if given["command"] == "exposure":
+            self._add_credit()
         if given["index"]:
             has_forward = given["forward_curve"] or self._at(_FORWARD)
             if given["discount_index"] and not has_forward:
@@ -161,6 +170,23 @@ class Inputs:
             self._put(("hedges",), "auto", "--hedges")
         if given.get("cash_flows") or given.get("table") == "cash_flows":
             self._put(("cash_flows",), True)
+
+    def _add_credit(self) -> None:
+        recovery, threshold = self._given["recovery"], self._given["threshold"]
+        parties = [("exposure", p) for p in ("counterparty", "own") if self._at(("exposure", p))]
+        if recovery and not parties:
+            raise UsageError("--recovery needs a party that may default; add --spread.")
+        for path in ((*party, "recovery") for party in parties):
+            if recovery:
+                self._put(path, recovery, "--recovery")
+            elif self._at(path) is None and (self._given["spread"] or self._given["own_spread"]):
+                self._put(path, _USUAL_RECOVERY)
+                self.notes[:] = [f"The recovery is {_USUAL_RECOVERY}; --recovery sets another."]
+        if threshold:
+            with self._within_file("--threshold"):
+                figures = FigureReader([threshold], ",", self._given["decimal"])
+                amount = figures.read_amount(threshold, "", 0)
+                self._put(("exposure", "collateral", "threshold"), amount, "--threshold")
 
     def _wants_risk(self) -> bool:
         """Say whether a flag has no use without Greeks."""

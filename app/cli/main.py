@@ -15,7 +15,7 @@ def _print_example(name: str | None) -> int:
         print(EXAMPLES[name].text() if name in EXAMPLES else sheet_text(name), end="")
         return 0
     rows = [
-        (e.name, e.title, "calibrate" if e.operation == "calibrate" else f"price {e.operation}")
+        (e.name, e.title, "price " * (e.operation not in ("calibrate", "exposure")) + e.operation)
         for e in EXAMPLES.values()
     ]
     rows += [(sheet, *about) for sheet, about in SHEETS.items()]

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from app.cli.inputs import Inputs
+from app.cli.show_exposure import print_exposure
 from app.cli.show_fit import print_calibration
 from app.cli.show_prices import print_prices
 from app.cli.sources import UsageError, split_worksheet
 from app.client import tables_of, to_records
-from app.schemas.replies import CalibrationReply, PricingReply, Reply
+from app.schemas.replies import CalibrationReply, ExposureReply, PricingReply, Reply
 from app.sheets.writing import Record, write_csv, write_xlsx
 
 _WHEN_EMPTY = {
@@ -33,6 +34,8 @@ def print_reply(reply: Reply, body: bytes, inputs: Inputs, arguments: argparse.N
         print_prices(reply, inputs.request["products"], arguments.ladders, arguments.details)
     elif isinstance(reply, CalibrationReply):
         print_calibration(reply, inputs.request["quotes"], arguments.details)
+    elif isinstance(reply, ExposureReply):
+        print_exposure(reply, arguments.details)
     sys.stdout.flush()
 
 

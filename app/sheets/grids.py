@@ -101,7 +101,7 @@ def _label_count(headings: Sequence[str]) -> int:
 
 def _without_asides(table: SheetTable, findings: Findings) -> SheetTable:
     """Leave out columns of remarks and of forwards. A column that only names the rows goes into
-    the corner."""
+    the corner, and labels that stand on the right go to the left."""
     headings = list(table.headings.cells)
     asides = [
         index
@@ -114,6 +114,8 @@ def _without_asides(table: SheetTable, findings: Findings) -> SheetTable:
     if len(set(side)) == 1 and words_in(side[0]) and not any(headings[:2]) and headings[2:]:
         asides, headings[1] = [0, *asides], f"{side[0]} down"
     kept = sorted(set(range(len(headings))) - set(asides))
+    if kept and is_axis(headings[kept[0]]):
+        kept.sort(key=lambda index: is_axis(headings[index]))
     return replace(
         table,
         banner=[table.banner[index] for index in kept],

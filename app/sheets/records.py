@@ -209,10 +209,15 @@ class Records:
 def _with_units_in_headings(table: SheetTable) -> SheetTable:
     """Join to the headings a row below them that holds only units."""
     first, *rest = table.rows
-    if not rest or any(split_heading(cell[:100])[0] for cell in first.cells):
+    units = ["" if is_blank(cell) else cell for cell in first.cells]
+    if not rest or any(split_heading(cell[:100])[0] for cell in units):
         return table
-    pairs = zip(table.headings.cells, first.cells, strict=True)
-    headings = [f"{heading} {unit}".strip() for heading, unit in pairs]
+    headings = [
+        heading
+        if split_heading(unit)[1] in ("", split_heading(heading[:100])[1])
+        else f"{heading} {unit}"
+        for heading, unit in zip(table.headings.cells, units, strict=True)
+    ]
     return replace(table, headings=Row(table.headings.line, headings), rows=rest)
 
 

@@ -55,6 +55,8 @@ def _scenarios(table: SheetTable, options: SheetOptions, findings: Findings) -> 
     for entry in entries:
         with findings.collecting():
             _place_moves(entry, min(titled) if len(titled) == 1 else "")
+        if records.is_whole and not entry.unread and entry.fields.keys() <= {"id"}:
+            findings.refuse(entry.line, "The row changes nothing; fill it in, or write 0bp.")
         with findings.collecting():
             _check_scale(entry)
         check_entry(entry, Scenario, "scenario", records.is_whole, findings)

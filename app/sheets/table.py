@@ -8,6 +8,7 @@ from itertools import islice
 from app.errors import shown
 from app.sheets.cells import Row, SheetOptions
 from app.sheets.decoding import SEPARATORS, decode, split_rows
+from app.sheets.figures import value_of
 from app.sheets.findings import Findings, fault, listed
 from app.sheets.workbook import is_workbook, read_workbook
 
@@ -68,9 +69,11 @@ def read_table(
     rows = layout.arrange(rows)
     start = next(index for index, row in enumerate(rows) if layout.is_heading(row.cells))
     above, (headings, *body) = rows[:start], rows[start:]
+    # A row of dashes is a rule.
+    body = [row for row in body if not all(re.fullmatch(r"[-=_–— ]*", cell) for cell in row.cells)]
     below = _footnotes(body)
     body = [row for row in body[: len(body) - len(below)] if row.cells != headings.cells]
-    totals = {row.line for row in body if _is_total(row, headings)}
+    totals = {row.line for row in body if _is_total(row, headings, body)}
     if skipped := sorted(totals | {row.line for row in below}):
         findings.note(f"Lines left out, as totals or footnotes: {listed(skipped)}.")
     if not (body := [row for row in body if row.line not in totals]):
@@ -166,12 +169,22 @@ def _footnotes(body: Sequence[Row]) -> Sequence[Row]:
     return body[start:]
 
 
-def _is_total(row: Row, headings: Row) -> bool:
+def _is_total(row: Row, headings: Row, body: Sequence[Row]) -> bool:
     """A total has its word and a few sums. A trade that is called Total has words or terms too."""
     first, *rest = filter(None, row.cells)
+    if not _TOTAL.fullmatch(first):
+        return False
+    if any(re.search(r"\d ?y|[a-z]{4}|\d[-/]\d", cell, re.I) for cell in rest):
+        return False
     is_sparse = 2 * len(rest) <= sum(map(bool, headings.cells))
-    has_terms = any(re.search(r"\d ?y|[a-z]{4}|\d[-/]\d", cell, re.I) for cell in rest)
-    return bool(_TOTAL.fullmatch(first)) and is_sparse and not has_terms
+    return is_sparse or (row is body[-1] and len(body) > 2 and _ends_in_its_sum(body))
+
+
+def _ends_in_its_sum(body: Sequence[Row]) -> bool:
+    """Say whether the last row's last number is the sum of those above it."""
+    column = _width(body[-1]) - 1
+    *parts, total = (float(value_of("".join(row.cells[column : column + 1])) or 0) for row in body)
+    return bool(total) and abs(sum(parts) - total) <= abs(total) / 1000
 
 
 def _whole_rows(headings: Row, body: list[Row], separator: str, findings: Findings) -> list[Row]:

@@ -4,19 +4,23 @@ import asyncio
 import inspect
 import time
 from collections.abc import Coroutine
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import httpx
 
 from .bodies import Body
 from .connection import Call, Connection
+from .exposure import ExposureReply
 from .fitted import CalibrationReply
 from .replies import PricingReply, Reply
 from .responses import read_reply
 from .routes import OnProgress, Routes
 
+_Reply = TypeVar("_Reply")
+_Later = Coroutine[Any, Any, _Reply]
 
-class Client(Routes[PricingReply, CalibrationReply]):
+
+class Client(Routes[PricingReply, CalibrationReply, ExposureReply]):
     """`timeout` is the longest silence, in seconds, or None; the default outlasts the deadline.
 
     A 503 is tried again up to `retries` times, after the wait that `Retry-After` asks for, unless
@@ -64,7 +68,7 @@ class Client(Routes[PricingReply, CalibrationReply]):
         return read_reply(kind, self.post(path, request, on_progress))
 
 
-class AsyncClient(Routes[Coroutine[Any, Any, PricingReply], Coroutine[Any, Any, CalibrationReply]]):
+class AsyncClient(Routes[_Later[PricingReply], _Later[CalibrationReply], _Later[ExposureReply]]):
     """This has the arguments and methods of `Client`, for asyncio. Cancelling a call stops its work
     on the service."""
 

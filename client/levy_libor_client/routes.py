@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from .bodies import Body
+from .exposure import ExposureReply
 from .fitted import CalibrationReply
 from .replies import PricingReply, Progress, Reply
 
@@ -13,9 +14,10 @@ OnProgress = Callable[[Progress], object]
 # Each is a reply, or on the async client a coroutine that gives it.
 Priced = TypeVar("Priced")
 Fitted = TypeVar("Fitted")
+Exposed = TypeVar("Exposed")
 
 
-class Routes(ABC, Generic[Priced, Fitted]):
+class Routes(ABC, Generic[Priced, Fitted, Exposed]):
     @abstractmethod
     def _call(
         self, kind: type[Reply], path: str, request: Body, on_progress: OnProgress | None
@@ -50,6 +52,11 @@ class Routes(ABC, Generic[Priced, Fitted]):
     def calibrate(self, request: Body, on_progress: OnProgress | None = None) -> Fitted:
         """Fit a model to quotes. The reply's `model` can go into a pricing request as it is."""
         reply: Fitted = self._call(CalibrationReply, "/calibrate", request, on_progress)
+        return reply
+
+    def exposure(self, request: Body, on_progress: OnProgress | None = None) -> Exposed:
+        """Simulate a book as one netting set, for its profile, CVA and DVA."""
+        reply: Exposed = self._call(ExposureReply, "/exposure", request, on_progress)
         return reply
 
     def _price(self, kind: str, request: Body, on_progress: OnProgress | None) -> Priced:

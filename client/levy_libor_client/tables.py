@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .exposure import ExposureReply
 from .figures import hedge_trades, label, sensitivities
 from .replies import Estimate, Fit, PricingReply, Reply, Result, Total
 
@@ -182,6 +183,19 @@ def _residuals(reply: Fit) -> Iterator[Record]:
         }
 
 
+def _profile(reply: ExposureReply) -> Iterator[Record]:
+    for row in reply.profile:
+        record: Record = {"date": row.date, "time": row.time}
+        for name in ("mean", "epe", "ene", "pfe"):
+            record |= _estimate(name, getattr(row, name))
+        yield record
+
+
+def _totals(reply: ExposureReply) -> Iterator[Record]:
+    value = next(iter(reply.total.prices.values()))
+    yield _estimate("value", value) | _estimate("cva", reply.cva) | _estimate("dva", reply.dva)
+
+
 _TABLES: dict[type[Reply], dict[str, Callable[[Any], Iterator[Record]]]] = {
     PricingReply: {
         "prices": _prices,
@@ -192,4 +206,5 @@ _TABLES: dict[type[Reply], dict[str, Callable[[Any], Iterator[Record]]]] = {
         "cash_flows": _cash_flows,
     },
     Fit: {"residuals": _residuals},
+    ExposureReply: {"profile": _profile, "totals": _totals},
 }

@@ -217,7 +217,6 @@ def test_a_title_or_the_headings_tell_strikes_from_offsets(title, headings, stri
         ("expiry,3%,4%\n1Y,90,95", "normal bp", "does not say what the rows are"),
         ("maturity,-50,50\n1Y,90,95", "normal bp", '"-50" does not say which strike'),
         ("maturity,ATM 50bp,ATM\n1Y,90,95", "normal bp", '"ATM 50bp" does not say which strike'),
-        ("ATM,length,exercise\n90,5Y,1Y", "normal bp", "does not say what the rows are"),
         (",2Y,24M\n1Y,90,95", "normal bp", '"2Y" heads two columns'),
         (",2Y,5Y\n1Y,90,95\n12M,90,95", "normal bp", "line 3: 1Y is also on line 2"),
         (",2Y,5Y\n1Y,90,9x", "normal bp", 'line 2: "9x" is not a number'),
