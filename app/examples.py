@@ -34,7 +34,7 @@ EXAMPLES = {
 }
 # Each file of the guide has a title, and the arguments of the command that reads it.
 SHEETS = {
-    "market.json": ("The date, index and tenor of the sheets", "calibrate market.json"),
+    "market.json": ("The date and index of the sheets, as JSON", "calibrate market.json"),
     "swaps.csv": ("SOFR swap rates", "calibrate --curve"),
     "vols.csv": ("A cube of swaption volatilities", "calibrate --quotes"),
     "bermudan.csv": ("A Bermudan swaption", "price bermudan --trades"),

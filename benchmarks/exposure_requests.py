@@ -80,13 +80,9 @@ def mixed_book(fitted: Request, trades: int = 1000) -> Request:
         {"receive": "max(4 * (cms(10) - cms(2)), 0)", "pay": "rate"},
     ]
     products = []
-    for index, kind in enumerate(
-        random.choice([*kinds], trades, p=np.array([*kinds.values()]) / 100)
-    ):
+    for index, kind in enumerate(random.choice([*kinds], trades, p=np.array([*kinds.values()]) / 100)):
         begun, later = past[random.integers(len(past))], future[random.integers(len(future))]
-        years = int(
-            random.choice([3, 4, 5, 7, 10, 15, 20, 30], p=[*[0.15] * 4, 0.2, 0.1, 0.05, 0.05])
-        )
+        years = int(random.choice([3, 4, 5, 7, 10, 15, 20, 30], p=[*[0.15] * 4, 0.2, 0.1, 0.05, 0.05]))
         strike, side = round(random.uniform(0.025, 0.05), 4), ("payer", "receiver")[index % 2]
         short, soon = min(years, 10), future[random.integers(500)]
         terms: dict[str, Any] = {

@@ -53,9 +53,7 @@ class Lattice:
         length = self.times[date + 1] - self.times[date]
         drift = self._b(length) * self._variance(self.times[date])
         means = np.exp(-self.reversion * length) * (self.states(date) + drift)
-        kernel = np.exp(
-            -((self.states(date + 1) - means[:, None]) ** 2) / 2 / self._variance(length)
-        )
+        kernel = np.exp(-((self.states(date + 1) - means[:, None]) ** 2) / 2 / self._variance(length))
         return kernel * (self.bond(date, date + 1) / kernel.sum(axis=1))[:, None]
 
     def value(self, swaps, date):

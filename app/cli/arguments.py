@@ -115,6 +115,7 @@ def _add_market(command: argparse.ArgumentParser) -> None:
         metavar="INDEX=SHEET",
         help="the same for a further index",
     )
+    add("--extrapolate", action="store_true", help="carry each curve's last forward rate on")
     add("--fixings", help="the index's past rates, under date and rate", **_SHEET)
     add("--quotes", help="volatilities to fit a model to: a grid, or one to a row", **_SHEET)
     add = command.add_argument_group("where a sheet leaves a doubt").add_argument

@@ -50,6 +50,14 @@ _FIELDS: dict[str, _Path] = {
     "period": ("exposure", "period"),
     "quantile": ("exposure", "quantile"),
 }
+# Where there is no JSON, a message's remedy is a flag.
+_REMEDIES = {
+    "set its extrapolate to true": "give --extrapolate",
+    "market.discount_curve": "--curve",
+    "market.forward_curve;": "--forward-curve;",
+    "market.fixings": "--fixings",
+    "simulation.paths": "--paths",
+}
 _MOVE = r"(?:\+-|±|[+-])?(?:\d+\.?\d*|\.\d+) ?(?:bps?|%)"
 _MOVES = re.compile(rf"{_MOVE}(?: ?[, ] ?{_MOVE})*", re.I)
 # A workbook may unpack to so many times the limit on a request's body.
@@ -98,6 +106,8 @@ class Inputs:
     def describe(self, loc: Sequence[str | int] | None, message: str) -> str:
         """Prefix a message with the file and line that it is about, or else with the field."""
         path = tuple(loc or ())[1:]
+        for field, flag in _REMEDIES.items() if self._source is None else ():
+            message = message.replace(field, flag)
         for length in range(len(path), 0, -1):
             if place := self._places.get(path[:length]):
                 return f"{', '.join(filter(None, (place, dotted(path[length:]))))}: {message}"
@@ -134,6 +144,12 @@ class Inputs:
         self._add_flags()
         for path, (read, sources) in sheets.items():
             self._add_sheets(read, path, sources)
+        if self._given["extrapolate"]:
+            further = self._at(("market", "forward_curves"))
+            names = further if isinstance(further, dict) else ()
+            curves = (_DISCOUNT, _FORWARD, *(("market", "forward_curves", name) for name in names))
+            for curve in filter(self._at, curves):
+                self._put((*curve, "extrapolate"), True)
         if source := self._given.get("model"):
             with self._within_file(source):
                 self._put(("model",), self._model(source), f"the model of {name_of(source)}")

@@ -1,6 +1,6 @@
 """Print an exposure as a screenful: its totals, and then its profile."""
 
-from app.cli.tables import amount, print_line, print_table, rounded, term, with_error
+from app.cli.tables import amount, error_of, print_line, print_table, rounded, term, with_error
 from app.schemas.replies import ExposureReply, ExposureRow
 
 _MOST_ROWS = 30
@@ -22,10 +22,10 @@ def print_exposure(reply: ExposureReply, details: bool) -> None:
             "term": term(row.time),
             "mean": amount(row.mean),
             "EPE": amount(row.epe),
-            "std error": rounded(row.epe.std_error, 2),
+            "std error": error_of(row.epe),
             "ENE": amount(row.ene),
             pfe: amount(row.pfe),
-            "its std error": rounded(row.pfe.std_error, 2),
+            "its std error": error_of(row.pfe),
         }
         for count, row in enumerate(reply.profile, 1)
         if count % step == 0 or row in peaks

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from app.schemas.replies import Estimate
 from service_core.market.dates.conventions import term_near
 
-# In years. Spot days, holidays and leap days move a round term by up to this much.
+# In years. Spot days and holidays move a round term by up to this much.
 _ROUNDING = 0.025
 
 
@@ -41,8 +41,13 @@ def print_table(rows: Sequence[Mapping[str, str]], words: int = 1, title: str = 
 
 
 def with_error(heading: str, estimate: Estimate) -> dict[str, str]:
-    error = estimate.std_error
-    return {heading: amount(estimate), "std error": rounded(error, 2) if error else ""}
+    return {heading: amount(estimate), "std error": error_of(estimate)}
+
+
+def error_of(estimate: Estimate) -> str:
+    """Show a standard error, unless it is only the noise of the arithmetic."""
+    is_noise = estimate.std_error <= 1e-10 * abs(estimate.value)
+    return "" if is_noise else rounded(estimate.std_error, 2)
 
 
 def amount(estimate: Estimate | None) -> str:
@@ -68,10 +73,13 @@ def scaled(value: float | None, scale: float, places: int, sign: str = "") -> st
 
 def term(years: float, date: datetime.date | None = None) -> str:
     """Name a time as a desk would: as a term if it is a round one, or else by its date."""
-    months = round(12 * years)
-    is_round = abs(years - months / 12) <= _ROUNDING and (months < 12 or months % 3 == 0)
+    calendar_years = years * 365 / 365.25
+    months = round(12 * calendar_years)
+    is_round = abs(calendar_years - months / 12) <= _ROUNDING and (months < 12 or months % 3 == 0)
+    if is_round and months > 24 and months % 12:
+        return f"{months // 12}Y{months % 12}M"
     if years >= 0 and (is_round or (not date and years < 1 / 12)):
-        return term_near(years)
+        return term_near(calendar_years)
     return str(date or f"{years:.2f}Y")
 
 
