@@ -1,6 +1,6 @@
 """Print an exposure as a screenful: its totals, and then its profile."""
 
-from app.cli.tables import amount, error_of, print_line, print_table, rounded, term, with_error
+from app.cli.tables import amount, error_of, print_line, print_table, term, with_error
 from app.schemas.replies import ExposureReply, ExposureRow
 
 _MOST_ROWS = 30

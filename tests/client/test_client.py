@@ -1,3 +1,4 @@
+import asyncio
 import base64
 import json
 import logging
@@ -17,6 +18,7 @@ import service_core
 from app.cli.main import main
 from app.schemas.model import Model
 from levy_libor_client import (
+    AsyncClient,
     Client,
     InvalidRequest,
     ServiceError,
@@ -257,3 +259,41 @@ def test_every_valid_spelling_of_a_stream_is_read(end, space, size):
 def test_a_stream_with_crlf_gives_its_result(mock):
     mock.script += [(200, {"Content-Type": "Text/Event-Stream"}, "event:result\r\ndata:{}\r\n\r\n")]
     assert mock.client.post("/calibrate", {}) == b"{}"
+
+
+def test_the_async_client_has_the_other_s_methods_and_replies(server):
+    def public(kind):
+        return {name for name in dir(kind) if not name.startswith("_")}
+
+    async def calls():
+        async def on_progress(progress):
+            stages.append(progress.stage)
+
+        async with AsyncClient(server.url) as client:
+            with pytest.raises(InvalidRequest):
+                await client.price_caplet({})
+            return await asyncio.gather(
+                client.price_caplet(ONE), client.price_caplet(ONE, on_progress)
+            )
+
+    stages = []
+    with Client(server.url) as client:
+        expected = client.price_caplet(ONE).results
+    assert [reply.results for reply in asyncio.run(calls())] == [expected] * 2
+    assert stages[0] == "accepted"
+    assert public(AsyncClient) ^ public(Client) == {"aclose", "close"}
+
+
+def test_the_async_client_tries_again_and_names_a_lost_connection(mock):
+    async def post(url):
+        async with AsyncClient(url, retries=1) as client:
+            return await client.post("/calibrate", {})
+
+    busy = (503, {"Retry-After": "0"}, '{"detail": [{"loc": [], "msg": "", "type": "busy"}]}')
+    mock.script += [busy, (200, {}, "{}"), busy, busy]
+    assert asyncio.run(post(mock.url)) == b"{}"
+    with pytest.raises(Unavailable):
+        asyncio.run(post(mock.url))
+    assert len(mock.seen) == 4
+    with pytest.raises(Unreachable):
+        asyncio.run(post(f"http://127.0.0.1:{free_port()}"))

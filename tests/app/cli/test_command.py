@@ -47,7 +47,7 @@ def test_the_table_shows_prices_greeks_and_labels_as_text(run):
     status, out, _ = run("price", "swaption", stdin=request)
     price = answer("swaption", request)["results"][0]["prices"]["full"]["value"]
     assert status == 0
-    assert all(words in out for words in (f"{price:.1f}", "vega, +0.01, parallel", "a\\x1b[2Jb"))
+    assert all(words in out for words in (f"{price:,.0f}", "vega, for +0.01", "a\\x1b[2Jb"))
 
 
 def test_the_tables_show_the_total_bounds_exercises_gamma_and_hedges(run):
@@ -55,43 +55,45 @@ def test_the_tables_show_the_total_bounds_exercises_gamma_and_hedges(run):
         "greeks": ["delta", "vega", "gamma"],
         "hedges": example("bermudan")["hedges"],
     }
-    status, out, _ = run("price", "book", stdin=request)
+    status, out, _ = run("price", "book", "--details", stdin=request)
     reply = answer("book", request)
     bermudan, greeks = reply["results"][2], reply["total"]["greeks"]
 
     def figures(start):
-        (line,) = (line for line in out.splitlines() if line.startswith(start))
-        return [float(word) for word in re.findall(r"[+-]?\d[\d.]*", line.removeprefix(start))]
+        line = next(line for line in out.splitlines() if start in line).partition(start)[2]
+        return [float(word) for word in re.findall(r"(?<!\S)-?[\d.]+(?!\S)", line.replace(",", ""))]
 
     def near(figure):
         """As the tables round: to three digits, or to one decimal."""
         return pytest.approx(figure, rel=0.006, abs=0.051)
 
     assert status == 0
-    assert figures("total")[0] == near(reply["total"]["prices"]["full"]["value"])
-    assert figures("Product 5Y Bermudan")[::2] == [
+    assert figures("value")[0] == near(reply["total"]["prices"]["full"]["value"])
+    assert figures("payer Bermudan")[3:6:2] == [
         pytest.approx(bound["value"], abs=0.5)
         for bound in (bermudan["prices"]["full"], bermudan["upper_bound"])
     ]
     last = bermudan["exercises"][-1]
     assert figures(last["date"])[:2] == near([100 * last["probability"], last["european"]["value"]])
-    assert figures("gamma, +1 bp, parallel")[0] == near(greeks["gamma"]["value"])
-    bucket = f"delta, +1 bp, discount curve, {greeks['delta']['discount_labels'][-1]}"
+    assert figures("gamma, in delta for +1 bp")[0] == near(greeks["gamma"]["value"])
+    bucket = f"discount curve, {greeks['delta']['discount_labels'][-1]}"
     assert figures(bucket)[0] == near(greeks["delta"]["discount_curve"][-1]["value"])
-    assert figures("1Y into 4Y")[2] == near(greeks["vega"]["hedges"][0]["notional"])
+    notional = greeks["vega"]["hedges"][0]["notional"]
+    assert figures("  1Y into 4Y  ")[0] == near(abs(notional))
+    assert re.search(f"^{'buy' if notional > 0 else 'sell'} +1Y into 4Y ", out, re.M)
 
 
 def test_every_route_has_its_command(capsys):
-    for name in OPERATIONS.keys() - {"calibrate", "exposure"}:
-        assert main(["price", name, "nowhere.json"]) == 2
+    for operation in OPERATIONS.values():
+        assert main([*operation.path.split("/")[1:], "nowhere.json"]) == 2
         assert capsys.readouterr().err.startswith("error: nowhere.json: ")
 
 
 def test_calibrate_prints_the_residuals_and_the_model(run):
-    status, out, _ = run("calibrate", str(ROOT / "examples/calibration.json"))
+    status, out, _ = run("calibrate", str(ROOT / "examples/calibration.json"), "--details")
     assert (status, out.count("bp vol")) == (0, 20)
     assert json.loads(out.split("model: ")[1])["shift"] == 0.02
-    assert "1-year option" in out
+    assert "volatilities for 1Y into" in out
     assert "corr 2Y/5Y" in out
 
 

@@ -80,8 +80,8 @@ def test_a_structured_swap_shows_no_strike_but_an_option_shows_one_of_zero(run):
     )
     command = ("price", "book", "base.json", "--trades", "trades.csv")
     assert [row["strike"] for row in records(run(*command, "--csv")[1])] == ["", "0.0", "0.0", ""]
-    rows = run(*command)[1].splitlines()[2:5]
-    assert [row.split()[3] for row in rows] == ["-", "0.0000", "0.0000"]
+    rows = run(*command)[1].splitlines()[6:9]
+    assert [" 0.000 " in row for row in rows] == [False, True, True]
 
 
 def test_calibrate_and_price_chain_through_a_pipe(run):
@@ -112,10 +112,8 @@ def test_the_service_s_errors_and_warnings_name_the_file_and_the_line(run, serve
     for extra in ([], ["--url", server.url]):
         status, out, err = run(*command, *extra)
         assert (status, out) == (1, "")
-        assert err.startswith(
-            "note: trades.csv: Columns left out: # desk.\n"
-            "error: more.csv, line 4, strike: A strike of 4.5"
-        )
+        assert err.startswith("note: trades.csv: Columns left out: # desk.\n")
+        assert "\nerror: more.csv, line 4, strike: A strike of 4.5" in err
     Path("more.csv").write_text("type,expiry,strike\ncaplet,1Y,-25bp\n")
     assert "warning: more.csv, line 2, strike: A strike of -25bp" in run(*command, "--csv")[2]
 
