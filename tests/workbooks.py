@@ -24,7 +24,8 @@ def workbook(**worksheets):
         sheet = book.create_sheet(name)
         for line, cells in enumerate(rows, 1):
             for column, cell in enumerate(cells, 1):
-                value, form = cell if isinstance(cell, tuple) else (cell, "General")
-                sheet.cell(line, column, value).number_format = form
+                value, form = cell if isinstance(cell, tuple) else (cell, None)
+                written = sheet.cell(line, column, value)
+                written.number_format = form or written.number_format
     book.save(data := io.BytesIO())
     return data.getvalue()

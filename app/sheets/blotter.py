@@ -15,7 +15,7 @@ from app.sheets.figures import is_figure, largest_of, value_of
 from app.sheets.findings import Findings, fault, on_lines
 from app.sheets.headings import REMARK, WORDS, Column
 from app.sheets.records import Entry, Records, value_at
-from app.sheets.trade_words import WordColumn, agreed, facts_in
+from app.sheets.trade_words import WordColumn, agreed, facts_in, is_all_words
 from app.sheets.units import currencies_in, currency_of
 from service_core.market.dates.conventions import Term
 
@@ -31,8 +31,10 @@ SYNONYMS = {
     "maturity": "maturity date, end, end date, termination, termination date, swap end, "
     "swap end date, final maturity",
     "option_date": "expiry date, expiration, expiration date, option expiry, option expiry date, "
-    "exercise date, first exercise, first exercise date, option tenor, option term, exp",
+    "exercise date, first exercise, first exercise date, option tenor, option term, exp, "
+    "option maturity",
     "tenor": "tenor, term, tail, swap tenor, swap term, swap length, underlying, underlying tenor",
+    "swap_maturity": "swap maturity, underlying maturity",
     "exercises": "exercise dates",
     "settlement": "settlement type, settlement method, settle type, delivery",
     "spread": "float spread, floating spread, margin",
@@ -73,7 +75,7 @@ class Blotter:
             if column.name == WORDS
         }
 
-    def finish(self, entries: Sequence[Entry]) -> None:
+    def finish(self, entries: Sequence[Entry], title: str = "") -> None:
         stated: dict[int, dict[str, str]] = {}
         for entry in entries:
             with self._findings.collecting():
@@ -82,6 +84,12 @@ class Blotter:
                 stated[entry.line] = agreed(said, entry.line)
         self._check_currencies(entries)
         has_positions = any("position" in column.states for column in self._words.values())
+        # A title speaks for the rows only where no column does, and if it says one thing.
+        told = set().union(*(column.states for column in self._words.values()))
+        titled = {fact for fact in facts_in(title) if fact[0] in ("side", "position", "style")}
+        is_signed = any(str(entry.fields.get("notional")).startswith("-") for entry in entries)
+        told |= {"position"} if is_signed else set()
+        title *= len(titled) == 1 and min(titled)[0] not in told
         for entry in entries:
             entry.unread.add("type")
             if (facts := stated.get(entry.line)) is None:
@@ -92,7 +100,7 @@ class Blotter:
                 _place_dates(entry, kind)
                 entry.unread.remove("type")
                 _sign(entry, kind, facts.get("position"), has_positions)
-                self._compare_remarks(entry, kind, facts)
+                self._compare_remarks(entry, kind, facts, title)
         self._name_blanks([entry for entry in entries if "type" not in entry.unread])
         self._name_doubts(entries)
 
@@ -102,8 +110,8 @@ class Blotter:
 
     def _type(self, entry: Entry, facts: Mapping[str, str]) -> str | None:
         fields = entry.fields
-        if "side" in facts:
-            fields["side"] = facts["side"]
+        if side := facts.get("side", facts.get("usual side")):
+            fields["side"] = side
         if "type" in facts:
             fields["type"] = facts["type"]
         elif self._options.usual_type:
@@ -148,24 +156,33 @@ class Blotter:
                 f"{usual}; price each currency on its own market.",
             )
 
-    def _compare_remarks(self, entry: Entry, kind: str | None, facts: Mapping[str, str]) -> None:
-        """Catch a side or a sale that only the id or a remark tells of."""
+    def _compare_remarks(
+        self, entry: Entry, kind: str | None, facts: Mapping[str, str], title: str
+    ) -> None:
+        """Catch a side, a sale or a style that only the title, the id or a remark tells of."""
         first = str(_listed(entry.fields.get("notional", "1"))[0])
         priced = {
             "side": _default(self._schemas.get(kind or ""), "side"),
             "position": None if first.startswith("-") else "bought",
+            "style": "european" if kind == "swaption" else None,
         }
         texts = {"id": str(entry.fields.get("id", "")), **entry.remarks}
+        texts["the title"] = title
         for heading, text in texts.items():
-            is_told = re.search("desc|details|name$|^id$|note|remark|comment", heading, re.I)
-            # "Short" and "long" are as often said of dates.
-            for fact, value in facts_in(re.sub("(?i)short|long", "", text) if is_told else ""):
-                if fact in facts or priced.get(fact) in (None, value):
+            is_terms = re.match("desc|details|the title", heading, re.I) or is_all_words(text)
+            if not (is_terms or re.search("name$|^id$|note|remark|comment", heading, re.I)):
+                continue
+            # In prose, "short" and "long" are as often said of dates.
+            said = text if is_all_words(text) else re.sub("(?i)short|long", "", text)
+            for fact, value in facts_in(said):
+                usual = priced.get(fact)
+                is_foreign = value != "straddle" and (value == "floor") != (usual == "cap")
+                if fact in facts or usual in (None, value) or (fact == "side" and is_foreign):
                     continue
                 doubt = f"{heading} {shown(text)} says {value}, but no column does"
-                if re.match("desc|details", heading, re.I):
-                    raise fault(entry.line, f"{doubt}; add one headed Pay/Rec or Buy/Sell.")
-                self._findings.note(f"On line {entry.line}, {doubt}: it is read as {priced[fact]}.")
+                if is_terms and heading != "id":
+                    raise fault(entry.line, f"{doubt}; state it under type, Pay/Rec or Buy/Sell.")
+                self._findings.note(f"On line {entry.line}, {doubt}: it is read as {usual}.")
 
     def _name_doubts(self, entries: Sequence[Entry]) -> None:
         """Say how two things are read that a desk may have meant otherwise."""
@@ -183,7 +200,8 @@ class Blotter:
     def _name_blanks(self, entries: Sequence[Entry]) -> None:
         """Say where an empty cell takes a default, in a column that like rows fill."""
         columns = [c for c in self._records.columns.values() if c.name not in _EITHER | {"state"}]
-        if any("side" in c.states or c.heading.lower() == "side" for c in self._words.values()):
+        words = self._words.values()
+        if any(c.states & {"side", "position"} or c.heading.lower() == "side" for c in words):
             columns.append(Column("side", ("side",)))
         for column in columns:
             filled = {self.kind_of(e) for e in entries if value_at(e.fields, column.path)}
@@ -248,6 +266,7 @@ def _place_terms(entry: Entry, kind: str | None) -> None:
 
 def _place_dates(entry: Entry, kind: str | None) -> None:
     fields, is_option = entry.fields, kind in _OPTIONS or kind is None
+    _move(entry, "swap_maturity", "maturity" if date_in(fields.get("swap_maturity", "")) else "tenor")
     for name in ("tenor", "length"):
         if pair := two_terms(fields.get(name, "")):
             fields["first"], fields[name] = pair

@@ -78,6 +78,8 @@ def finish_curve(
         with findings.collecting():
             _check_currency(entry, options.index)
             _take_mid(entry, findings)
+            if "tenor" in entry.fields and Term.parse(entry.fields.get("start", "")):
+                findings.note("A tenor counts from spot, not from the row's start.")
             _place(entry, options)
             if not entry.unread and entry.fields.keys().isdisjoint(("rate", "price")):
                 unquoted.append(entry.line)

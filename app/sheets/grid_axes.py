@@ -31,6 +31,7 @@ _STRIKE_UNIT = re.compile(r"(?:strikes?|offsets?|moneyness)(?: are)?(?: in)? ?\(
 _ATM = re.compile(r"(?:atmf?|at.the.money)(?: vol\w*)?(?: ?\((?:bps?|%)\))?", re.I)
 # No strike in per cent is this large, and no offset in basis points much smaller.
 _LEAST_OFFSET = 20
+_LONGEST_LABEL = 30
 
 
 @dataclass(frozen=True)
@@ -102,18 +103,20 @@ def _down(table: SheetTable, axes: Sequence[str]) -> str | None:
     stated = set[str | None]()
     for text in (corner, *table.captions):
         stated |= _directed(words_in(text))
-    over_rows, *over_columns = ([w for w in words_in(c) if w in _OTHER] for c in table.banner)
-    above = {word for words in over_columns for word in words}
     # In a banner, each cell names one axis and says little else.
-    if len(above) == 1 and max(map(len, table.banner[1:])) < 40:
+    brief = (cell if len(cell) < _LONGEST_LABEL else "" for cell in table.banner)
+    over_rows, *over_columns = ([w for w in words_in(cell) if w in _OTHER] for cell in brief)
+    above = {word for words in over_columns for word in words}
+    if len(above) == 1:
         stated.add(_OTHER[above.pop()])
-        stated.update(over_rows if len(over_rows) == 1 and len(table.banner[0]) < 20 else ())
+        stated.update(over_rows if len(over_rows) == 1 else ())
     if stated:
         # A corner names the rows first.
         stated.update(axes[:1] if {"across", "down"}.isdisjoint(words_in(corner)) else ())
         return stated.pop() if len(stated) == 1 else None
     titled = [word for word in words_in(table.title) if word in _OTHER]
-    if axes == ["length"] or (not axes and titled[:2] == ["length", "exercise"]):
+    is_length_first = over_rows == ["length"] or titled[:2] == ["length", "exercise"]
+    if axes == ["length"] or (not axes and is_length_first):
         return None
     down = axes[0] if axes else "exercise"
     shortest = {

@@ -36,7 +36,7 @@ _FORWARD = re.compile(r"(?:atm )?(?:strike|stk|forward|fwd)(?: rate)?|atm rate|s
 _SPREADS = re.compile(r"spread|skew|diff|(?:over|minus|less|vs\.?|relative to) atm", re.I)
 _OF_VOLS = re.compile(r"(?:vol\w*|atm and|skew(?: as)?) (?:spread|diff)|(?:minus|less) atm", re.I)
 # Beside the money a smile's whole volatility is near the money's, and its spread near zero.
-_MOST_SPREAD, _MOST_WING = 0.35, 3
+_MOST_SPREAD, _LEAST_WING, _MOST_WING = 0.35, Decimal("0.85"), 3
 
 Quotes = dict[str, tuple[Entry, Decimal]]
 
@@ -191,6 +191,10 @@ def _are_spreads(rows: Sequence[Quotes], statement: str, unit: VolUnit) -> bool:
     if share >= _MOST_SPREAD and is_insisted:
         message = f"The title says {shown(is_insisted[0])}, but the cells beside ATM look like "
         raise fault(None, f"{message}whole volatilities; correct either.")
+    money = statistics.median(row["atm"][1] for row in rows if "atm" in row)
+    if share >= _MOST_SPREAD and is_said and max(every) < money * _LEAST_WING:
+        message = "The cells beside ATM could be volatilities or spreads to it; give them as whole "
+        raise fault(None, f"{message}volatilities, with no word of spreads in the title.")
     return bool(share < _MOST_SPREAD)
 
 

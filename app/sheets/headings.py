@@ -21,7 +21,7 @@ _STATE = re.compile(r"state[. ](\w+)[. ](start|next)", re.I)
 # Nothing under these can change a value: who, where, when it was booked, and old results.
 _DESCRIPTIVE = re.compile(
     r"(?:notes?|remarks?|comments?)\b.*|(?:\w+ )?(?:notes?|remarks?|comments?|memo|description|"
-    r"desc|details|counter ?party|cpty|cpt|ctpy|cp|client|customer|broker|dealer|trader|sales|"
+    r"desc|details|counter ?party|cpty|cpt|ctpy|client|customer|broker|dealer|trader|sales|"
     r"salesperson|owner|user|book|portfolio|folder|desk|strategy|tag|label|entity|account|region|"
     r"sector|rating|venue|ccp|netting set|source|contributor|ticker|ric|isin|cusip|uti|usi|lei|id|"
     r"ref|reference)(?: (?:name|id|code|ref))?|(?:trade|deal|booking|entry|quote) (?:date|time)|"

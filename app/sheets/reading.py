@@ -110,7 +110,7 @@ def read_sheet(data: bytes, options: SheetOptions, layout: Layout, finish: _Fini
 def _trades(table: SheetTable, options: SheetOptions, findings: Findings) -> list[Entry]:
     records = Records(table, _TRADES, options, findings)
     entries = records.entries()
-    Blotter(records, _PRODUCTS, options, findings).finish(entries)
+    Blotter(records, _PRODUCTS, options, findings).finish(entries, table.title)
     _check_typed(entries, _PRODUCTS, options.kind, records.is_whole, findings)
     return entries
 

@@ -21,7 +21,7 @@ _MAY_BE_LISTS = ("strike", "notional", "spread", "exercise_fee")
 # A cell of these reads as in 2030-06-15 @ 102% | 2031-06-15 @ 101%.
 _REDEMPTIONS = ("calls", "puts")
 _FORMULAS = ("coupon", "receive", "pay")
-_OF_DATES = ("start", "expiry", "exercise", "maturity", "option_date", *_ALWAYS_LISTS)
+_OF_DATES = ("start", "expiry", "exercise", "maturity", "option_date", "swap_maturity", *_ALWAYS_LISTS)
 _OF_TIME = (*_OF_DATES, "length", "tenor", "period", "fixed_period")
 _AS_WRITTEN = ("id", "currency", "status", REMARK, WORDS)
 _QUOTED = ("rate", "bid", "ask", "price", "vol", "normal_vol", "black_vol", "premium")
@@ -30,6 +30,7 @@ _LEVELS = ("strike", "rate", "bid", "ask", "coupon")
 _MOST_DECIMAL = dict.fromkeys(_LEVELS, 0.2) | {"spread": 0.1, "exercise_fee": 0.2, "shift": 0.2}
 _MOST_DECIMAL |= {"discount_spread": 0.2, "convexity": 0.02, "normal_vol": 0.1}
 _MOST_PER_CENT = 30
+_OFFSETS = re.compile(r"offsets|moneyness|(?:relative to|from|over|spreads? to) atm", re.I)
 _RATES_IN_PER_CENT = re.compile(
     r"(?:rates?|strikes?|curve)\W*(?:are )?(?:in )?(?:%|per ?cent)", re.I
 )
@@ -91,13 +92,21 @@ class Records:
         return [item for cell in cells for item in _split(cell, "[|@]") if item]
 
     def _settled(self, index: int, column: Column) -> Column:
-        """Give a column the unit that its title or its numbers leave no doubt of."""
+        """Give a column the meaning and unit that its title or its cells leave no doubt of."""
+        styles = (re.fullmatch("(?i)european|bermudan|-?", c) for c in self.cells_under(index))
+        if column.name == "exercise" and any(self.cells_under(index)) and all(styles):
+            return Column(column.heading, (WORDS,))
         if column.name in _OF_DATES and is_half_converted(self.cells_under(index)):
             self._refuse(
                 column,
                 "has some dates as text, and a spreadsheet may have swapped the day and month of "
                 "the others. Import them again, in their own order.",
             )
+        if column.name == "strike" and _OFFSETS.search(self._table.title):
+            cells = filter(is_figure, self.cells_under(index))
+            if any(not cell.lower().startswith("atm") for cell in cells):
+                message = "may hold offsets, by the title. Write them as atm+50bp; or if they are "
+                self._refuse(column, f"{message}rates, correct the title.")
         if column.name == "notional" and not column.unit:
             return replace(column, unit=self._from_title(column, scales_in(self._table.title)))
         if column.unit and not _may_have(column.name, column.unit):
@@ -138,7 +147,8 @@ class Records:
             return self._from_title(column, titled)
         # As decimals some would be over 100%, and none is small enough to have been meant as one.
         could_be_per_cent = min(sizes) >= 0.2 and 1 <= max(sizes) <= _MOST_PER_CENT
-        if is_level and all_bare and could_be_per_cent:
+        says_points = "bp" in rate_units_in(self._table.title) and "vol" not in self._table.title.lower()
+        if is_level and all_bare and could_be_per_cent and not says_points:
             self._findings.note(f"{column.heading} is read in per cent, as it has no unit.")
             return "%"
         is_doubtful = statistics.median(sizes) >= _MOST_DECIMAL[column.name]

@@ -162,6 +162,7 @@ def _footnotes(body: Sequence[Row]) -> Sequence[Row]:
         first, *rest = filter(None, body[index].cells)
         is_marked = bool(_FOOTNOTE.match(first) or _COUNT_OF_ROWS.fullmatch(first))
         is_prose = not rest and " " in first and not re.search(r"[;\t|]|,\S", first)
+        is_prose &= len(re.findall(r"\d ?(?:[ym%]|mm)(?!\w)", first, re.I)) < 3
         if not (is_prose or (is_marked and len(rest) < 2)):
             break
         if is_marked or body[index].line > body[index - 1].line + 1:

@@ -21,7 +21,7 @@ _PAY_HEADINGS = "pay/rec, p/r, rec/pay, pay/receive, payer/receiver, pay/rec fix
 _STYLE_HEADINGS = "style, exercise style, exercise type, option style"
 HEADINGS = (
     f"{TYPE_HEADINGS}, {POSITION_HEADINGS}, {_PAY_HEADINGS}, {_STYLE_HEADINGS}, side, direction, "
-    "option type, call/put, put/call, cap/floor, fixed leg"
+    "option type, call/put, put/call, c/p, cap/floor, fixed leg"
 )
 
 _PAY, _RECEIVE = r"pay(?:ers?|s)?", r"rec(?:eive(?:rs?|s)?)?|rcvr?|recv"
@@ -84,7 +84,7 @@ class WordColumn:
 
     def facts(self, cell: str, line: int) -> list[tuple[str, str]]:
         text = _plain(self.initials.get(cell.lower(), cell))
-        if _PHRASE.sub("", text).strip() or not text:
+        if not (text and is_all_words(text)):
             raise fault(line, f"{shown(cell)} is not known under {self.heading}; {_remedy(text)}")
         found = facts_in(text)
         if key_of(self.heading) not in _OF_TYPES and any(v in ("cap", "floor") for _, v in found):
@@ -101,6 +101,10 @@ def facts_in(text: str) -> list[tuple[str, str]]:
     return [fact for found in phrases for fact in _FACTS[(found.lastindex or 0) - 1].items()]
 
 
+def is_all_words(cell: str) -> bool:
+    return not _PHRASE.sub("", _plain(cell)).strip()
+
+
 def agreed(facts: Iterable[tuple[str, str]], line: int) -> dict[str, str]:
     """Return one value for each kind of fact, or refuse a row that states two."""
     known: dict[str, str] = {}
@@ -111,8 +115,6 @@ def agreed(facts: Iterable[tuple[str, str]], line: int) -> dict[str, str]:
         if known.get("type", "swaption") != "swaption":
             raise fault(line, f"The row says both bermudan and {known['type']}; correct either.")
         known["type"] = "bermudan"
-    if "usual side" in known:
-        known.setdefault("side", known["usual side"])
     return known
 
 

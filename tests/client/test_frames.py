@@ -12,7 +12,7 @@ from levy_libor_client.replies import PricingReply
 from tests.builders import ROOT, answer, example
 
 pd = pytest.importorskip("pandas")
-BOOK = example("book", paths=1024) | {"greeks": ["delta", "theta"]}
+BOOK = example("book", paths=1024) | {"greeks": ["delta", "theta"], "greeks_of": "each"}
 BOOK["scenarios"] = [{"id": "up", "rates": "50bp"}]
 
 

@@ -73,14 +73,15 @@ def test_the_tables_show_the_total_bounds_exercises_gamma_and_hedges(run):
         pytest.approx(bound["value"], abs=0.5)
         for bound in (bermudan["prices"]["full"], bermudan["upper_bound"])
     ]
-    last = bermudan["exercises"][-1]
-    assert figures(last["date"])[:2] == near([100 * last["probability"], last["european"]["value"]])
     assert figures("gamma, in delta for +1 bp")[0] == near(greeks["gamma"]["value"])
     bucket = f"discount curve, {greeks['delta']['discount_labels'][-1]}"
     assert figures(bucket)[0] == near(greeks["delta"]["discount_curve"][-1]["value"])
     notional = greeks["vega"]["hedges"][0]["notional"]
     assert figures("  1Y into 4Y  ")[0] == near(abs(notional))
     assert re.search(f"^{'buy' if notional > 0 else 'sell'} +1Y into 4Y ", out, re.M)
+    last = bermudan["exercises"][-1]
+    out = out.partition("Exercises of")[2]
+    assert figures(last["date"])[:2] == near([100 * last["probability"], last["european"]["value"]])
 
 
 def test_every_route_has_its_command(capsys):
