@@ -13,7 +13,7 @@ from app.workers.cluster import DaskBackend
 from app.workers.scheduler import Scheduler
 from service_core.execution import run_one
 from tests import hazards
-from tests.builders import ROOT, example
+from tests.builders import ROOT, changed, example
 from tests.exotics import request_of
 from tests.processes import (
     BIN,
@@ -101,6 +101,17 @@ def test_a_rule_fitted_on_the_cluster_is_that_of_the_local_pool(cluster, server)
         s.http.post("/price/book", json=request).json() for s in (cluster.service, server)
     )
     assert there["results"] == here["results"]
+
+
+def test_scenarios_report_progress_and_are_those_of_the_local_pool(cluster, server):
+    later = changed(example("book")["market"], "valuation_date", "2025-03-13")
+    scenarios = [{"rates": "25bp"}, {"market": later, "model": example("book")["model"]}]
+    request = example("book", paths=1024) | {"greeks": ["theta"], "scenarios": scenarios}
+    with cluster.service.stream(request, "/price/book") as stream:
+        *progress, (_, there) = stream
+    here = server.http.post("/price/book", json=request).json()
+    assert (there["results"], there["total"]) == (here["results"], here["total"])
+    assert "scenarios" in {data.get("stage") for _, data in progress}
 
 
 def test_work_stops_on_the_cluster_when_its_client_leaves(cluster):

@@ -128,6 +128,13 @@ def test_theta_is_one_day_s_change_and_its_errors_match_its_scatter():
     assert values.std(axis=1, ddof=1) / errors.mean(axis=1) == pytest.approx([1] * 3, abs=0.55)
 
 
+def test_a_long_run_is_shared_out_and_gives_the_same_digits(monkeypatch):
+    arguments = yearly(1, 2, DRIVERS["nig"]), [core.Cap(maturity=3, strike=RATE)], [1]
+    whole = changes(*arguments, paths=2048)
+    monkeypatch.setattr("service_core.risk.scenarios.revaluation._MOST_BLOCKS", 0)
+    assert changes(*arguments, paths=2048).tolist() == whole.tolist()
+
+
 def test_flows_on_the_way_count_at_face_value():
     model, notional = yearly(1, 3, DRIVERS["nig"]), 1e6
     terms = {"maturity": 4, "strike": 0.03, "notional": notional}
