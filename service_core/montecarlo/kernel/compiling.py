@@ -101,7 +101,7 @@ class _Interleaving(Compiler):
 
     def compile_extra(self, func: Any) -> Any:
         state = cast(Any, self).state
-        kind = _InnerLibrary if state.flags.no_cpython_wrapper else _Library
+        kind: Any = _InnerLibrary if state.flags.no_cpython_wrapper else _Library
         state.library = kind(state.targetctx.codegen(), func.__qualname__)
         state.library.enable_object_caching()
         self._nest(1)

@@ -18,6 +18,7 @@ from service_core.model.grid import RateGrid
 from service_core.model.libor import LiborModel
 from service_core.montecarlo.blocks import Job, PathSchedule, Tally, simulate
 from service_core.montecarlo.callability.exercise_rule import ExerciseRule
+from service_core.montecarlo.controls.swap_controls import regrouped
 from service_core.montecarlo.cost import BLOCK_WORK
 from service_core.montecarlo.evolvers.dynamics import Dynamics
 from service_core.montecarlo.importance.mixture import Aim, TiltMixture
@@ -36,13 +37,22 @@ _MOST_BLOCKS = 16
 
 @dataclass(frozen=True, kw_only=True)
 class TaskOnGrid(Task):
-    """This task's grid is `given`, and is no longer just its model's."""
+    """This task's grid is `given`, and is no longer just its model's.
+
+    A move's options keep one side, since a blend of their own would be noise in a difference.
+    """
 
     given: RateGrid = field(compare=False)
+    is_move: bool
 
     @classmethod
-    def like(cls, task: Task, grid: RateGrid) -> "TaskOnGrid":
-        return replace(cls(**task.__getstate__(), given=grid), measure=grid.measure)
+    def like(cls, task: Task, grid: RateGrid, is_move: bool) -> "TaskOnGrid":
+        own = cls(**task.__getstate__(), given=grid, is_move=is_move)
+        return replace(own, measure=grid.measure)
+
+    @property
+    def blends(self) -> bool:
+        return super().blends and not self.is_move
 
     @cached_property
     def grid(self) -> RateGrid:
@@ -60,6 +70,7 @@ class Order(NamedTuple):
     outputs: OutputIndex | None
     model: LiborModel | None
     is_anchored: bool
+    is_moved: bool
     keeps_rules: bool
     stream: int
     paths: int
@@ -78,12 +89,12 @@ class Revaluer(SentBare):
     def __call__(self, order: Order) -> Floats | Job:
         """Give the outputs' `figures_of`, or else the job that does if it is a long one."""
         task = replace(
-            TaskOnGrid.like(self.task, order.grid),
+            TaskOnGrid.like(self.task, order.grid, order.is_anchored),
             outputs=order.outputs or self.task.outputs,
             model=order.model or self.task.model,
         )
         if order.is_anchored:
-            plan = self._anchor(order.grid.lead_in[0]).plan_for(task)
+            plan = self._anchor(order.grid.lead_in[0]).plan_for(task, order.is_moved)
         else:
             plan = plan_of(Design(task))
         prices = self._with_rules(plan, order).prices
@@ -109,7 +120,7 @@ class Revaluer(SentBare):
             model = self.task.model
             grid = Setting(World(passed), model.term_structure, model).grid(self.task.measure)
             self._anchors.clear()
-            anchor = self._anchors[passed] = _Anchor(TaskOnGrid.like(self.task, grid))
+            anchor = self._anchors[passed] = _Anchor(TaskOnGrid.like(self.task, grid, True))
         return anchor
 
     @cached_property
@@ -145,8 +156,10 @@ class _Anchor:
         self.design = Design(task)
         self.plan = plan_of(self.design)
 
-    def plan_for(self, task: Task) -> Plan:
-        return plan_of(_MovedDesign(self, task))
+    def plan_for(self, task: Task, is_moved: bool) -> Plan:
+        plan = plan_of(_MovedDesign(self, task)) if is_moved else self.plan
+        # An overrun's hedge jumps at the strike, which doubles the error of a small move.
+        return replace(plan, prices=replace(plan.prices, overruns=()))
 
 
 class _MovedDesign(Design):
@@ -161,6 +174,7 @@ class _MovedDesign(Design):
         else:
             super().__init__(task)
         self.tails, self._anchor = own.tails, own
+        self.groups = regrouped(own.groups, self.dynamics, self.swaps) if own.groups else []
 
     def flips(self, for_greeks: bool = False) -> Flags:
         return self._anchor.flips(for_greeks)
