@@ -266,7 +266,9 @@ def _place_terms(entry: Entry, kind: str | None) -> None:
 
 def _place_dates(entry: Entry, kind: str | None) -> None:
     fields, is_option = entry.fields, kind in _OPTIONS or kind is None
-    _move(entry, "swap_maturity", "maturity" if date_in(fields.get("swap_maturity", "")) else "tenor")
+    _move(
+        entry, "swap_maturity", "maturity" if date_in(fields.get("swap_maturity", "")) else "tenor"
+    )
     for name in ("tenor", "length"):
         if pair := two_terms(fields.get(name, "")):
             fields["first"], fields[name] = pair

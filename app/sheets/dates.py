@@ -75,7 +75,8 @@ def read_when(cell: str, order: DateOrder | None, name: str, line: int) -> str:
         raise fault(
             line,
             f"{name} {shown(cell)} is ambiguous: the sheet's other dates do not settle the order "
-            "of day, month and year. Write YYYY-MM-DD, or give the order: --dates dmy or mdy.",
+            "of day, month and year. Write YYYY-MM-DD, or give the order (in the command, --dates "
+            "dmy or mdy).",
         )
     day, month = (first, second) if order == "dmy" else (second, first)
     if not (settled := date_in(f"{_year(found[4])}-{month:02}-{day:02}")):

@@ -139,5 +139,6 @@ class FigureReader:
             line,
             f"{shown(cell)} is ambiguous: the {_MARKS[mark]} could mark decimals or thousands, and "
             f"the other numbers do not settle it. Write {cell.replace(mark, '')} for thousands or "
-            f"{cell}0 for decimals, or give a --decimal that they agree with.",
+            f"{cell}0 for decimals, or give a mark that they agree with (in the command, "
+            "--decimal).",
         )

@@ -21,7 +21,15 @@ _MAY_BE_LISTS = ("strike", "notional", "spread", "exercise_fee")
 # A cell of these reads as in 2030-06-15 @ 102% | 2031-06-15 @ 101%.
 _REDEMPTIONS = ("calls", "puts")
 _FORMULAS = ("coupon", "receive", "pay")
-_OF_DATES = ("start", "expiry", "exercise", "maturity", "option_date", "swap_maturity", *_ALWAYS_LISTS)
+_OF_DATES = (
+    "start",
+    "expiry",
+    "exercise",
+    "maturity",
+    "option_date",
+    "swap_maturity",
+    *_ALWAYS_LISTS,
+)
 _OF_TIME = (*_OF_DATES, "length", "tenor", "period", "fixed_period")
 _AS_WRITTEN = ("id", "currency", "status", REMARK, WORDS)
 _QUOTED = ("rate", "bid", "ask", "price", "vol", "normal_vol", "black_vol", "premium")
@@ -147,7 +155,9 @@ class Records:
             return self._from_title(column, titled)
         # As decimals some would be over 100%, and none is small enough to have been meant as one.
         could_be_per_cent = min(sizes) >= 0.2 and 1 <= max(sizes) <= _MOST_PER_CENT
-        says_points = "bp" in rate_units_in(self._table.title) and "vol" not in self._table.title.lower()
+        says_points = (
+            "bp" in rate_units_in(self._table.title) and "vol" not in self._table.title.lower()
+        )
         if is_level and all_bare and could_be_per_cent and not says_points:
             self._findings.note(f"{column.heading} is read in per cent, as it has no unit.")
             return "%"
