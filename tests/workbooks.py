@@ -6,7 +6,7 @@ import openpyxl
 
 DESK = {
     "Notes": [["Prepared for the morning meeting"]],
-    "Curve": [["Tenor", "Rate"], *([t, (r, "0.00%")] for t, r in (("1Y", 0.0401), ("6Y", 0.038)))],
+    "Curve": [["Term", "Mid"], *([t, (r, "0.00%")] for t, r in (("1Y", 0.0401), ("6Y", 0.038)))],
     "Vols": [["Normal vols (bp)"], [], ["Expiry", "2Y", "3Y"], ["1Y", 82, 81], ["2Y", 80, 79.5]],
     "Trades": [
         ["Ref", "Counterparty", "Product", "Buy/Sell", "Expiry", "Tenor", "Strike", "Notional"],

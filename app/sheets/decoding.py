@@ -28,7 +28,8 @@ def decode(data: bytes, code_page: str | None) -> str:
     raise fault(
         len(re.findall(r"\r\n?|\n", before)) + 1,
         f"The byte 0x{failure.object[failure.start]:02X} is not valid {code_page or unicode}. Save "
-        "the sheet as CSV UTF-8 or .xlsx, or name its code page (in the command, --encoding cp1252).",
+        "the sheet as CSV UTF-8 or .xlsx, or name its code page (in the command, --encoding "
+        "cp1252).",
     )
 
 

@@ -59,7 +59,7 @@ _OF_QUOTES = Layout(
     "a grid with terms or strikes across, or headings such as type, exercise, length, strike and "
     "normal_vol",
     lambda cells: is_grid_heading(cells) or _is_row_of_quotes(cells),
-    lambda cells: is_grid_heading(cells) or _has_volatilities(cells),
+    lambda cells: is_grid_heading(cells) or (_has_volatilities(cells) and not _is_curve(cells)),
 )
 
 

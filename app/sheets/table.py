@@ -127,8 +127,8 @@ def _worksheet(data: bytes, options: SheetOptions, layout: Layout, findings: Fin
     if len(chosen) > 1:
         raise fault(
             None,
-            f"Any of the worksheets {listed(sheet.name for sheet in chosen)} could be meant; name "
-            f"one (in the command, FILE.xlsx:{chosen[0].name}).",
+            f"Any of the worksheets {listed(sheet.name for sheet in chosen)} could be meant, as each has "
+            f"{layout.wanted}. Name one (in the command, as FILE.xlsx:NAME).",
         )
     (sheet,) = chosen
     if sheet.unsaved:
