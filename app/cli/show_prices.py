@@ -5,6 +5,7 @@ from typing import Any
 
 from app.cli.tables import (
     amount,
+    in_line,
     option_terms,
     print_line,
     print_table,
@@ -46,6 +47,10 @@ def print_prices(
         }
         for index, (result, product) in enumerate(zip(reply.results, products, strict=True))
     ]
+    each = [_whole_greeks(result) for result in reply.results]
+    for greek in (greek for greek in _MOVES if all(greek in own for own in each)):
+        for row, figure in zip(rows, in_line([own[greek] for own in each]), strict=True):
+            row[greek] = figure
     print_table(rows, words=2)
     _print_scenarios(whole)
     _print_hedge(reply, whole)
@@ -98,7 +103,6 @@ def _trade(result: Result, product: Mapping[str, Any], compares: bool) -> dict[s
         "normal bp": scaled(price.normal_vol, 1e4, 2),
         "black %": scaled(price.black_vol, 100, 3) * compares,
     }
-    row |= {greek: amount(estimate) for greek, estimate in _whole_greeks(result).items()}
     for name in others if compares else ():
         if gaps:
             row[f"{name} - full"] = rounded(gaps[name].value, 3, "+")

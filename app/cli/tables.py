@@ -61,6 +61,14 @@ def amount(estimate: Estimate | None) -> str:
     return f"{estimate.value:.{max(1 - math.floor(math.log10(error)), 0)}f}"
 
 
+def in_line(estimates: Sequence[Estimate]) -> list[str]:
+    """Show a column of amounts with the same decimals, unless all of them are small."""
+    largest = max((abs(estimate.value) for estimate in estimates), default=0)
+    if largest < 10:
+        return list(map(amount, estimates))
+    return [scaled(estimate.value, 1, int(largest < 1000)) for estimate in estimates]
+
+
 def rounded(value: float, digits: int, sign: str = "") -> str:
     """Show a few digits, but an amount of money in full."""
     is_money = 10**digits <= abs(value) + 0.5 < 1e15
