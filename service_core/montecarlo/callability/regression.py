@@ -11,7 +11,7 @@ sums of products follow from those of the columns φ and x φ.
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -24,6 +24,8 @@ from service_core.montecarlo.callability.basis import Basis
 _RIDGE, _HINGE_RIDGE = 0.005, 0.1
 # The columns of so many paths stay in the cache.
 _PATHS_AT_A_TIME = 512
+# Sums of products in single precision stay positive definite with this share of their diagonal.
+_ROUNDING = 4e-6
 
 
 class Lines(NamedTuple):
@@ -103,7 +105,7 @@ def _solve(gram: Floats, crossed: Floats) -> Floats:
 def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slice]) -> Floats:
     """Sum the products of every two columns: the targets, and then each row's `parts`."""
     if moves.lines is None:
-        return _gram(functions, targets, np.vstack(moves.kinds), parts)
+        return _rounded_gram(functions, targets, np.vstack(moves.kinds), parts)
     stretches = (moves.main >= moves.lines.kinks[:, None]).sum(axis=0, dtype=np.uint8)
     order, lines = np.argsort(stretches, kind="stable"), moves.lines.coefficients
     edges = [0, *accumulate(np.bincount(stretches, minlength=lines.shape[1]).tolist())]
@@ -126,6 +128,22 @@ def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slic
     return gram
 
 
+def _rounded_gram(functions: Floats, targets: Floats, factors: Floats, parts: list[slice]) -> Floats:
+    """Without hinges every product is summed, in single precision, which halves the time.
+
+    That moves the coefficients a little, and any coefficients give true bounds.
+    """
+    unit = float(np.abs(targets).max(initial=0)) or 1.0
+    singles: Any = [own.astype(np.float32) for own in (functions, targets / unit, factors)]
+    gram = _gram(singles[0], singles[1], singles[2], parts)
+    if not np.isfinite(gram).all():
+        return _gram(functions, targets, factors, parts)
+    gram[np.diag_indices(len(gram))] *= 1 + _ROUNDING
+    gram[:, : len(targets)] *= unit
+    gram[: len(targets)] *= unit
+    return gram
+
+
 def _gram(functions: Floats, targets: Floats, factors: Floats, parts: list[slice]) -> Floats:
     """The first of the `parts` of the functions stands alone, and each other takes a factor."""
     edges = [*accumulate((len(functions[part]) for part in parts), initial=len(targets))]
@@ -133,7 +151,7 @@ def _gram(functions: Floats, targets: Floats, factors: Floats, parts: list[slice
     for first in range(0, targets.shape[1], _PATHS_AT_A_TIME):
         checkpoint()
         some = slice(first, first + _PATHS_AT_A_TIME)
-        columns = np.empty((len(gram), len(targets[0, some])))
+        columns = np.empty((len(gram), len(targets[0, some])), functions.dtype)
         columns[: edges[0]], columns[edges[0] : edges[1]] = targets[:, some], functions[:, some]
         for factor, part, ends in zip(factors, parts[1:], pairwise(edges[1:]), strict=True):
             np.multiply(functions[part, some], factor[some], out=columns[slice(*ends)])
