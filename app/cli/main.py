@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from app.cli.arguments import read_arguments
 from app.examples import EXAMPLES, SHEETS, sheet_text
 from app.heap import loading
+from app.schemas import building
 
 
 def _print_example(name: str | None) -> int:
@@ -58,6 +59,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = read_arguments(sys.argv[1:] if argv is None else argv)
+    building.for_one_request = argv is None and arguments.command != "serve"
     try:
         status = _run(arguments)
         sys.stdout.flush()

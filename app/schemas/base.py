@@ -20,6 +20,7 @@ from pydantic_core import CoreSchema, InitErrorDetails, PydanticCustomError
 
 from app.errors import problem, shown
 from app.schemas.bounded import bound_problems
+from app.schemas.building import for_one_request
 
 _LONGEST_NAME = 200
 # The literal in a `type` field, which tells the members of a union apart.
@@ -36,7 +37,7 @@ def problems_at(found: Mapping[str, PydanticCustomError]) -> ValidationError:
 
 
 class Schema(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=not for_one_request, defer_build=for_one_request)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.fft import irfft
 from scipy.special import ndtr
 
 from service_core.arrays import Complexes, Floats, Indices
@@ -73,7 +72,7 @@ class StopLoss:
 
     @cached_property
     def _corrections(self) -> Floats:
-        corrections: Floats = irfft(self.coefficients, self.series.grid_size, norm="forward")
+        corrections: Floats = np.fft.irfft(self.coefficients, self.series.grid_size, norm="forward")
         return corrections
 
     def at(self, points: Floats) -> Floats:

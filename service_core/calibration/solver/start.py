@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from service_core.arrays import Floats
 from service_core.calibration.approximation.coefficients import Coefficients
@@ -125,6 +124,9 @@ def _thin(objective: Objective, driver: Driver, rows: Floats, shift: float) -> D
     def residuals(move: Floats) -> Floats:
         checkpoint()
         return np.concatenate([objective.constraints.of_driver(moved(move), rows, shift), move])
+
+    # Imported late, since that takes longer than a price.
+    from scipy.optimize import least_squares
 
     return moved(least_squares(residuals, np.zeros(len(start)), bounds=(-8, 8), max_nfev=40).x)
 

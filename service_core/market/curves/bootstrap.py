@@ -14,7 +14,6 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE
@@ -264,5 +263,8 @@ def _solve(
         near = max(quoted - _NEAR, low), min(quoted + _NEAR, _LARGEST_ZERO_RATE)
         for start, end in (near, (low, _LARGEST_ZERO_RATE)):
             if start < end and miss(start) < 0 < miss(end):
+                # Imported late, since that takes longer than a price.
+                from scipy.optimize import brentq
+
                 return float(brentq(miss, start, end, xtol=1e-16, maxiter=500))
     return math.nan

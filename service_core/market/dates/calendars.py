@@ -1,12 +1,14 @@
-"""This module finds business days. It reads each year's holidays from QuantLib once."""
+"""This module finds business days. It reads each year's holidays from QuantLib once.
+
+QuantLib is imported late, since a request in year fractions never needs it.
+"""
 
 import datetime
 import re
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import QuantLib as ql
 
 from service_core.arrays import Indices
 from service_core.errors import InputError
@@ -79,13 +81,18 @@ _DAY = datetime.timedelta(1)
 
 
 def _in_quantlib(path: str) -> Any:
+    import QuantLib as ql
+
     owner, _, market = path.partition(".")
     kind = getattr(ql, owner)
     return kind(getattr(kind, market)) if market else kind()
 
 
+@cache
 def _catalogue() -> tuple[dict[str, str], Names]:
     """Return the centres that this QuantLib has, then all its calendars under its own names."""
+    import QuantLib as ql
+
     markets = {
         owner: [name for name, value in vars(kind).items() if isinstance(value, int)]
         for owner, kind in vars(ql).items()
@@ -111,16 +118,15 @@ def _catalogue() -> tuple[dict[str, str], Names]:
     return paths, Names(synonyms, listed, hints=True)
 
 
-_PATHS, _NAMES = _catalogue()
-
-
 @lru_cache(maxsize=4096)
 def _closed_days(names: tuple[str, ...], year: int) -> frozenset[datetime.date]:
     if len(names) > 1:
         return frozenset().union(*(_closed_days((name,), year) for name in names))
+    import QuantLib as ql
+
     try:
         first, last = ql.Date(1, 1, year), ql.Date(31, 12, year)
-        days = _in_quantlib(_PATHS[names[0]]).holidayList(first, last, True)
+        days = _in_quantlib(_catalogue()[0][names[0]]).holidayList(first, last, True)
     except RuntimeError:
         raise InputError(
             f"The calendar {names[0]} has no holidays for {year}; use another, or other dates.",
@@ -157,7 +163,7 @@ class Calendar(NamedTuple):
     @staticmethod
     @lru_cache(maxsize=256)
     def named(text: str, field: str = "calendar") -> "Calendar":
-        names = {_NAMES.proper(part.strip(), field) for part in re.split(r"[+,;&|]", text)}
+        names = {_catalogue()[1].proper(part.strip(), field) for part in re.split(r"[+,;&|]", text)}
         if len(names) > _MOST_JOINED:
             raise InputError(f"{field} joins over {_MOST_JOINED} calendars; use fewer.", (field,))
         return Calendar(tuple(sorted(names)))

@@ -9,8 +9,6 @@ import numbers
 import re
 from dataclasses import dataclass
 
-import QuantLib as ql
-
 from service_core.errors import InputError
 from service_core.market.dates.names import Names
 
@@ -132,6 +130,8 @@ def year_fraction(day_count: str, start: datetime.date, end: datetime.date, is_l
     """Return the accrual. 30E/360 ISDA must know whether `end` `is_last` in its trade."""
     if basis := ACTUAL_BASES.get(day_count):
         return (end - start).days / basis
+    import QuantLib as ql
+
     first, last = (ql.Date(date.day, date.month, date.year) for date in (start, end))
     if day_count in _THIRTIES:
         kind = getattr(ql.Thirty360, _THIRTIES[day_count])

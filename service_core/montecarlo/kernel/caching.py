@@ -19,6 +19,7 @@ import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from service_core.montecarlo.kernel.store import Store
@@ -65,7 +66,8 @@ class _Cache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if (code := self._store.read(self.name(sig))) is None:
             return None
-        target_context.refresh()
+        # Loading needs only numba's runtime, not the imports with which it gets ready to compile.
+        cast(Any, rtsys).initialize(target_context)
         compiled: Any = CompileResult
         return compiled._rebuild(target_context, *pickle.loads(code))
 
