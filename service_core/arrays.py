@@ -45,6 +45,14 @@ def complex_expm1(z: Complexes) -> Complexes:
     return values
 
 
+def complex_sqrt(z: Complexes) -> Complexes:
+    """Give the root of numbers with positive real parts, by real functions that vectorize."""
+    x, y = z.real, z.imag
+    root, values = np.sqrt((np.sqrt(x * x + y * y) + x) / 2), np.empty(z.shape, complex)
+    values.real, values.imag = root, y / (2 * root + 1e-300)
+    return values
+
+
 def complex_log1p(z: Complexes) -> Complexes:
     """Give `log(1 + z)`, with full precision near zero, by real functions that vectorize."""
     x, y = z.real, z.imag

@@ -10,15 +10,17 @@ drivers' own domains.
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from service_core.arrays import Complexes, Flags, Floats
 from service_core.execution import checkpoint
 from service_core.fourier.law import LARGEST_TILT, Law
-from service_core.fourier.transform import DriverTerms, affine_recursion, are_inside, sum_over_time
+from service_core.fourier.transform import DriverTerms, affine_recursion, sum_over_time
 from service_core.model.drawn_clock import DrawnClock
 from service_core.model.drivers.base import Argument, Driver
+from service_core.model.drivers.stacking import kind_of, stacked
 
 _NUDGE = 1e-30
 # So many substeps times points stay in the cache.
@@ -72,6 +74,7 @@ class ClockedLaw(Law):
         tilts = np.zeros_like(direction) if tilts is None else tilts
         self._transform = ClockTransform(drawn, len(tilts))
         self._groups = driver_terms(drivers, direction[:, :-1], tilts[:, :-1])
+        self._drivers, self._terms = drivers[: len(tilts)], (direction[:, :-1], tilts[:, :-1])
         self._of_time, self._time_tilts = direction[:, -1:], tilts[:, -1:]
         self._means = drawn.mean_durations[: len(tilts)]
 
@@ -85,7 +88,8 @@ class ClockedLaw(Law):
 
     @property
     def has_finite_mass(self) -> bool:
-        return are_inside(self._groups) and math.isfinite(self.log_mass)
+        rooms = self._rooms
+        return bool(rooms[0].max() < 0 < rooms[1].min()) and math.isfinite(self.log_mass)
 
     def cumulant(self, points: Argument) -> Argument:
         values = self._logs(points.astype(complex)) - self.centre * points - self.log_mass
@@ -100,7 +104,7 @@ class ClockedLaw(Law):
         logs: Floats = self._transform(exponents.astype(complex)).real
         return logs - (self._means @ self._time_tilts + self.log_mass)
 
-    def _logs(self, points: Complexes) -> Complexes:
+    def _logs(self, points: Any) -> Complexes:
         of_time: Complexes = np.asarray(self._time_tilts + self._of_time * points, complex)
         exponents = sum_over_time(self._groups, lambda t: t.cumulant(points), of_time.copy())
         logs: Complexes = self._transform(exponents) - self._means @ of_time
@@ -116,15 +120,21 @@ class ClockedLaw(Law):
         return float(self._poles[int(side > 0)])
 
     @cached_property
+    def _rooms(self) -> Floats:
+        """The drivers' domains end so far from the tilts, as [end, step, factor]."""
+        domains = np.array([[driver.domain for driver in row] for row in self._drivers])
+        rooms: Floats = np.moveaxis(domains, -1, 0) - self._terms[1]
+        return rooms
+
+    @cached_property
     def _poles(self) -> Floats:
         sides = np.array([-1.0, 1.0])
         with np.errstate(all="ignore"):
-            limits = [
-                min((_room(terms, side) for terms in self._groups), default=LARGEST_TILT)
-                for side in sides.tolist()
-            ]
+            # A tilt of X may go so far on each side before it leaves a driver's domain.
+            ends = self._rooms / self._terms[0]
+            limits = [(side * ends).max(axis=0).min() for side in sides.tolist()]
             return farthest(
-                lambda sizes: np.isfinite(self._logs((sides * sizes).astype(complex).ravel())),
+                lambda sizes: np.isfinite(self._logs((sides * sizes).ravel())),
                 np.minimum(np.array(limits) * (1 - 1e-6), LARGEST_TILT),
             )
 
@@ -132,12 +142,13 @@ class ClockedLaw(Law):
 def driver_terms(
     drivers: Sequence[Sequence[Driver]], loadings: Floats, tilts: Floats
 ) -> list[DriverTerms]:
-    """Group [step, factor] by driver, for a unit of time. Each step owns its terms."""
-    places: dict[Driver, list[tuple[int, int]]] = {}
+    """Group [step, factor] by kind of driver, for a unit of time. Each step owns its terms."""
+    places: dict[object, list[tuple[int, int]]] = {}
     for step, factor in np.argwhere((loadings != 0) | (tilts != 0)).tolist():
-        places.setdefault(drivers[step][factor], []).append((step, factor))
+        places.setdefault(kind_of(drivers[step][factor]), []).append((step, factor))
     groups = []
-    for driver, own in places.items():
+    for own in places.values():
+        driver = stacked([drivers[step][factor] for step, factor in own], [1] * len(own))
         at = tuple(np.array(own).T)
         columns = loadings[at][:, None], tilts[at][:, None]
         groups.append(DriverTerms(driver, np.ones(len(own)), *columns, at[0]))
@@ -156,9 +167,3 @@ def farthest(holds: Callable[[Floats], Flags], limits: Floats) -> Floats:
         trials = lows + _BETWEEN[:, None] * (highs - lows)
     found: Floats = lows
     return found
-
-
-def _room(terms: DriverTerms, side: float) -> float:
-    """Say how far a tilt of X may go before it leaves the driver's domain."""
-    ends = (np.array(terms.driver.domain) - terms.tilts) / (side * terms.loadings)
-    return float(ends.max(axis=1).min())

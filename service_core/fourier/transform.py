@@ -39,12 +39,6 @@ class DriverTerms(NamedTuple):
         return self.driver.cumulant(self.tilts + self.loadings * points)
 
 
-def are_inside(groups: Iterable[DriverTerms]) -> bool:
-    """Say whether every tilt is inside its driver's domain."""
-    ends = ((*terms.driver.domain, terms.tilts) for terms in groups)
-    return all(low < tilts.min() and tilts.max() < high for low, high, tilts in ends)
-
-
 def sum_over_time(
     groups: Iterable[DriverTerms], exponent: Callable[[DriverTerms], Argument], total: Argument
 ) -> Argument:
@@ -56,9 +50,11 @@ def sum_over_time(
         if terms.owners is None:
             total += terms.durations @ exponent(terms)
         else:
-            firsts = np.flatnonzero(np.diff(terms.owners, prepend=-1))
             growth = exponent(terms) * terms.durations[:, None]
-            total[terms.owners[firsts]] += np.add.reduceat(growth, firsts)
+            # Each round takes every owner's next term, which is quicker than `add.reduceat`.
+            ranks = np.arange(len(growth)) - np.searchsorted(terms.owners, terms.owners)
+            for rank in range(ranks.max() + 1):
+                total[terms.owners[ranks == rank]] += growth[ranks == rank]
     return total
 
 

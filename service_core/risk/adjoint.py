@@ -65,7 +65,9 @@ class Adjoint(GreekSampler):
         used = np.unique(np.concatenate([m.indices for m in (of_start, *jacobians)]))
         self._curve_jacobians = [sparse.csr_array(matrix[:, used]) for matrix in jacobians]
         self._of_start = sparse.csr_array(of_start[:, used].T)
-        self._moves = _Moves.of(sparse.csr_array(sparse.hstack([directions.pillars[:, used], directions.loadings])))
+        self._moves = _Moves.of(
+            sparse.csr_array(sparse.hstack([directions.pillars[:, used], directions.loadings]))
+        )
         self._blocks = directions.blocks_of(dynamics)
         self._loadings = len(directions.block_ends) + 1, grid.rows, grid.factors
         self._held = [[_held(chunk, t) for t in range(plan.count)] for chunk in plan.chunks]

@@ -8,9 +8,8 @@ clock's `AffineSteps`. Here each swap has terms of its own, and the derivatives 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log1p
 
-from service_core.arrays import Complexes, Floats, Indices
+from service_core.arrays import Complexes, Floats, Indices, complex_log1p
 from service_core.calibration.approximation.coefficients import NUDGE
 from service_core.model.clock import CirClock
 
@@ -54,7 +53,7 @@ class BusinessTime:
     def log_transforms(self) -> Complexes:
         """Return `log E[exp(Σ ψ Δτ)]` as [swap, point]."""
         steps = self._steps
-        gains = steps.constants - steps.shape * log1p(steps.offsets - steps.scales * self._later)
+        gains = steps.constants - steps.shape * complex_log1p(steps.offsets - steps.scales * self._later)
         total: Complexes = np.add.reduceat(gains, self._firsts) + self._clock.start * self._today
         return total
 

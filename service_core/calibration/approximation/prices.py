@@ -261,9 +261,10 @@ def _growth_slopes(terms: DriverTerms, points: Complexes) -> Iterator[Complexes]
     at_z, at_0, at_1 = _cumulants(terms, points)
     nudge = NUDGE / 10 / math.sqrt(terms.driver.variance or 1.0)
     up_z, up_0, up_1 = _cumulants(terms._replace(tilts=terms.tilts + nudge), points)
-    slope_z, slope_0, slope_1 = (up_z - at_z) / nudge, (up_0 - at_0) / nudge, (up_1 - at_1) / nudge
+    slope_z = (up_z - at_z) * (1 / nudge)
+    slope_0, slope_1 = (up_0 - at_0) / nudge, (up_1 - at_1) / nudge
     yield points * (slope_z - slope_1)
     yield _compensated(points, slope_z, slope_0, slope_1)
     base = _compensated(points, at_z, at_0, at_1)
     for nudged in nudged_drivers(terms.driver):
-        yield (_growth(terms._replace(driver=nudged), points) - base) / NUDGE
+        yield (_growth(terms._replace(driver=nudged), points) - base) * (1 / NUDGE)

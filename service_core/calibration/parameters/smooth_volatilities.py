@@ -90,11 +90,13 @@ class SmoothVolatilities:
         size = (np.exp(level) / (self._forwards + shift))[:, :, None]
         turned = _direction(a + np.pi / 2, b) * [1, 1, 0]
         changes = (_direction(a, b), turned, _direction(a, b + np.pi / 2))
-        columns = []
+        # Half of the loadings are of rates that have fixed.
+        regimes, rates = np.nonzero(self._regimes.moving)
+        live, at = np.flatnonzero(self._regimes.moving), (self._rows[regimes], rates)
+        by_loading, columns = np.array([slope.take(live, axis=1) for slope in slopes]), []
         for basis, change in zip(self._bases, changes, strict=True):
-            moved = ((size * change)[self._rows] * self._regimes.moving[:, :, None]).reshape(-1, 3)
-            by_surface = sum(slope * moved[:, f] for f, slope in enumerate(slopes))
-            columns.append(by_surface @ basis[self._rows].reshape(len(moved), -1))
+            moved = np.ascontiguousarray((size * change)[at].T)
+            columns.append(np.einsum("fql,fl->ql", by_loading, moved) @ basis[at])
         return np.hstack(columns)
 
     def _table(self, values: Floats, shift: float) -> Floats:

@@ -26,7 +26,7 @@ from service_core.pricing.reporting.results import Report
 # A refit that promises less than this share of the cost and of the miss is not worth pricing;
 # nor is one of a fit this close, in bp.
 _SMALL_GAIN, _EXACT_FIT = 0.02, 0.005
-_ROUGH_PATHS = 16384
+_ROUGH_PATHS = 4096
 # The size of the approximation's error, in normal volatility. A correction whose own standard
 # error is as large is mostly noise, which the fit must not follow.
 _USUAL_CORRECTION = 5e-4
@@ -104,7 +104,7 @@ class Corrector:
         return min(met or trials, key=lambda pair: pair[1].cost(objective, weight))
 
     def roughly(self, guess: Guess) -> Guess:
-        """Find corrections from no more than the usual paths, for a guess that is sure to move."""
+        """Find corrections from few paths, for a guess that is sure to move."""
         paths = min(self.simulation.most_paths, _ROUGH_PATHS)
         rough = replace(self.simulation, paths=paths, target_std_error=None, estimate_bias=False)
         return self._priced(guess, rough, ignore_progress)[1]

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import k1e
 
-from service_core.arrays import Floats
+from service_core.arrays import Floats, complex_sqrt
 from service_core.errors import InputError
 from service_core.model.drivers.base import SMALLEST, Argument, Gaussians, NormalMixture, both_sides
 from service_core.model.drivers.draws import Size, Times, inverse_gaussians
@@ -36,7 +37,8 @@ class NIG(NormalMixture):
 
     def cumulant(self, u: Argument) -> Argument:
         # The difference of the two roots, written as a ratio so that a large alpha loses nothing.
-        root = np.sqrt(self.alpha**2 - (self.beta + u) ** 2)
+        sqrt: Any = complex_sqrt if np.iscomplexobj(u) else np.sqrt
+        root: Argument = sqrt(self.alpha**2 - (self.beta + u) ** 2)
         slope = (2 * self.beta + u) / (self._gamma + root) - self.beta / self._gamma
         return self.delta * u * slope
 

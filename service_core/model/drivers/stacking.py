@@ -28,7 +28,7 @@ def stacked(drivers: Sequence[Driver], counts: Sequence[int]) -> Driver:
 
     The result has a `cumulant`, a `slope` and a `log_envelope`, and is otherwise no driver.
     """
-    if len(drivers) == 1:
+    if type(drivers[0]) not in _STACKABLE or len(drivers) == 1:
         return drivers[0]
     stack: Any = object.__new__(type(drivers[0]))
     names = [field.name for field in fields(stack)]
