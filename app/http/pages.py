@@ -1,6 +1,6 @@
 """Serve the page, the routes that only it calls, and the API's reference, all with no internet."""
 
-import asyncio
+import csv
 import json
 from importlib.metadata import distribution
 from pathlib import Path
@@ -8,20 +8,14 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
+from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
-from starlette.requests import ClientDisconnect
 
 from app.errors import Refusal, shown
-from app.examples import EXAMPLES
-from app.http.exchange import CLIENT_LEFT, Runtime
-from app.http.guards import check_key
-from app.limits import Limits
+from app.examples import EXAMPLES, sheet_text
+from app.http.sheets import sheet_router
 from app.operations import OPERATIONS
-from app.settings import Settings
-from app.sheets.reading import read_quotes
-from app.sheets.table import SheetOptions
-from service_core import InputError
+from service_core.market.dates.indices import INDICES
 
 _PAGE = Path(__file__).parents[1] / "page"
 _FROM_PACKAGES = (
@@ -31,29 +25,29 @@ _FROM_PACKAGES = (
 )
 # Plotly writes style attributes, and saves a picture through a blob.
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:"
-# A pasted sheet is read outside the queue, so it must be quick. A whole cube is a tenth of this.
-_MOST_PASTED_BYTES = 1 << 17
 
 
-def _pasted_quotes(body: bytes, unit: str | None, settings: Settings) -> Response:
-    if len(body) > _MOST_PASTED_BYTES:
-        message = (
-            f"The sheet has {len(body)} bytes, and the page takes {_MOST_PASTED_BYTES}; paste "
-            "less, or use levy-libor calibrate --quotes."
-        )
-        raise Refusal.single(413, "body_too_large", message, ("body",))
-    try:
-        sheet = read_quotes(body, SheetOptions(vol_unit=unit))
-        Limits(settings).quotes.check(len(sheet.entries))
-    except InputError as error:
-        raise Refusal.single(422, error.code, error.message, ("body",)) from None
-    quotes, places = list(sheet.entries.values()), list(sheet.entries)
-    return JSONResponse({"quotes": quotes, "places": places, "summary": sheet.summary})
+def _as_pasted(sheet: str) -> str:
+    """Part the cells with tabs, which keep them in columns."""
+    return "\n".join("\t".join(row) for row in csv.reader(sheet.splitlines()))
+
+
+def _sample() -> dict[str, str]:
+    """Give what the desk's boxes hold at first: the guide's market and book."""
+    market = json.loads(sheet_text("market.json"))["market"]
+    return {
+        "date": market["valuation_date"],
+        "index": market["discount_curve"]["index"],
+        "curve": _as_pasted(sheet_text("swaps.csv")),
+        "quotes": _as_pasted(sheet_text("vols.csv")),
+        "trades": _as_pasted(sheet_text("book.csv")),
+        "scenarios": _as_pasted((_PAGE / "desk/scenarios.csv").read_text(encoding="utf-8")),
+    }
 
 
 def page_router() -> APIRouter:
     router = APIRouter(include_in_schema=False)
-    files = {path.name: path for path in _PAGE.iterdir()}
+    files = {path.relative_to(_PAGE).as_posix(): path for path in _PAGE.rglob("*.*")}
     for package, path in _FROM_PACKAGES:
         files[Path(path).name] = Path(str(distribution(package).locate_file(path)))
 
@@ -61,7 +55,7 @@ def page_router() -> APIRouter:
     async def page() -> FileResponse:
         return FileResponse(files["index.html"], headers={"Content-Security-Policy": _POLICY})
 
-    @router.get("/static/{name}")
+    @router.get("/static/{name:path}")
     async def static(name: str, request: Request) -> Response:
         if name not in files:
             raise Refusal.single(404, "not_found", f"There is no file {shown(name)}.", ("path",))
@@ -94,15 +88,10 @@ def page_router() -> APIRouter:
             for example in EXAMPLES.values()
         ]
 
-    @router.post("/sheets/quotes")
-    async def pasted_quotes(request: Request, unit: str | None = None) -> Response:
-        runtime: Runtime = request.app.state.runtime
-        check_key(request, runtime.settings)
-        deadline = asyncio.get_running_loop().time() + runtime.settings.timeout
-        try:
-            async with runtime.uploads.receive(request, deadline) as body:
-                return await asyncio.to_thread(_pasted_quotes, body, unit, runtime.settings)
-        except ClientDisconnect:
-            return Response(status_code=CLIENT_LEFT)
+    @router.get("/desk")
+    def desk() -> dict[str, Any]:
+        indices = [{"name": name, "currency": own.currency} for name, own in INDICES.items()]
+        return {"indices": indices, "sample": _sample()}
 
+    router.include_router(sheet_router())
     return router
