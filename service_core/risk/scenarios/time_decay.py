@@ -15,7 +15,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from service_core.arrays import Floats
 from service_core.fourier.transform import log_moments
@@ -78,6 +77,9 @@ def _mean_roots(clock: CirClock | None, times: Floats) -> Floats:
     """On a clock, `√τ = ∫ (1 - exp(-s τ)) s^(-3/2) ds / 2√π`. The constant is left out."""
     if clock is None:
         return np.sqrt(times)
+    # Imported late, since that takes longer than a price.
+    from scipy.interpolate import CubicSpline
+
     distinct, places = np.unique(times, return_inverse=True)
     # The shape only needs to be smooth, so many times are read off a spline.
     knots = np.geomspace(distinct[0], distinct[-1], 32)
