@@ -35,18 +35,19 @@ class ClockTransform:
         self._steps, self._transitions = drawn.over(first, end)
         self._start = drawn.clock.start
 
-    def __call__(self, exponents: Complexes) -> Complexes:
+    def __call__(self, exponents: Argument) -> Argument:
         """Give `log E[exp(Σ ψ Δτ)]` from today, for ψ [step, point]."""
         constants, coefficients = self.given_activity(exponents, np.zeros(exponents.shape[1]))
-        logs: Complexes = constants + self._start * coefficients
+        logs: Argument = constants + self._start * coefficients
         return logs
 
-    def given_activity(self, exponents: Complexes, final: Floats) -> tuple[Complexes, Complexes]:
+    def given_activity(self, exponents: Argument, final: Floats) -> tuple[Argument, Argument]:
         """Give A and B in `E[exp(Σ ψ Δτ + final × the last v) | the first v] = exp(A + B v)`.
 
         A is NaN where an exponent that is nearly real has no finite mean.
         """
-        constants, coefficients = np.zeros(len(final), complex), final.astype(complex)
+        constants: Any = np.zeros(len(final), exponents.dtype)
+        coefficients: Any = final.astype(exponents.dtype)
         count = max(_TERMS_AT_A_TIME // len(final), 1)
         for first in reversed(range(0, len(self._steps), count)):
             checkpoint()
@@ -92,8 +93,7 @@ class ClockedLaw(Law):
         return bool(rooms[0].max() < 0 < rooms[1].min()) and math.isfinite(self.log_mass)
 
     def cumulant(self, points: Argument) -> Argument:
-        values = self._logs(points.astype(complex)) - self.centre * points - self.log_mass
-        return values if np.iscomplexobj(points) else values.real  # type: ignore[return-value]
+        return self._logs(points) - self.centre * points - self.log_mass
 
     def log_envelope(self, frequencies: Floats) -> Floats:
         def exponent(terms: DriverTerms) -> Floats:
@@ -101,13 +101,13 @@ class ClockedLaw(Law):
             return fallen + terms.driver.cumulant(terms.tilts)
 
         exponents = sum_over_time(self._groups, exponent, self._time_tilts + 0 * frequencies)
-        logs: Floats = self._transform(exponents.astype(complex)).real
+        logs: Floats = self._transform(exponents)
         return logs - (self._means @ self._time_tilts + self.log_mass)
 
-    def _logs(self, points: Any) -> Complexes:
-        of_time: Complexes = np.asarray(self._time_tilts + self._of_time * points, complex)
+    def _logs(self, points: Argument) -> Argument:
+        of_time: Argument = self._time_tilts + self._of_time * points
         exponents = sum_over_time(self._groups, lambda t: t.cumulant(points), of_time.copy())
-        logs: Complexes = self._transform(exponents) - self._means @ of_time
+        logs: Argument = self._transform(exponents) - self._means @ of_time
         return logs
 
     @cached_property

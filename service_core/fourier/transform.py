@@ -13,7 +13,7 @@ which is one affine recursion, backwards over the steps. Their order then matter
 """
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,11 @@ class DriverTerms(NamedTuple):
     tilts: Floats
     owners: Indices | None = None
 
+    @property
+    def are_apart(self) -> bool:
+        """No two terms have the same owner."""
+        return self.owners is not None and bool((self.owners[1:] != self.owners[:-1]).all())
+
     def cumulant(self, points: Argument) -> Argument:
         """Return κ(θ + z ν) at the `points` z, as [term, point]."""
         return self.driver.cumulant(self.tilts + self.loadings * points)
@@ -49,6 +54,8 @@ def sum_over_time(
     for terms in groups:
         if terms.owners is None:
             total += terms.durations @ exponent(terms)
+        elif terms.are_apart:
+            total[terms.owners] += exponent(terms) * terms.durations[:, None]
         else:
             growth = exponent(terms) * terms.durations[:, None]
             # Each round takes every owner's next term, which is quicker than `add.reduceat`.
@@ -92,11 +99,12 @@ def affine_recursion(
 ) -> AffineSolution:
     """Go backwards from B = `final` after the last step, to the activity `start` at the first."""
     decays, gains, offsets, scales, constants, shape = steps
-    coefficients, excesses = np.zeros((2, len(gains) + 1, *gains.shape[1:]), complex)
+    coefficients, excesses = np.zeros((2, len(gains) + 1, *gains.shape[1:]), gains.dtype)
     coefficients[-1] = final
     for step in reversed(range(len(gains))):
         later = coefficients[step + 1]
-        excesses[step] = offsets[step] - scales[step] * later
-        coefficients[step] = (decays[step] * later + gains[step]) / (1 + excesses[step])
-    logs = (constants - shape * complex_log1p(excesses[:-1])).sum(axis=0) + start * coefficients[0]
+        excesses[step] = excess = offsets[step] - scales[step] * later
+        coefficients[step] = (decays[step] * later + gains[step]) / (1 + excess)
+    log1p: Any = complex_log1p if np.iscomplexobj(gains) else np.log1p
+    logs = (constants - shape * log1p(excesses[:-1])).sum(axis=0) + start * coefficients[0]
     return AffineSolution(logs, coefficients, excesses[:-1])

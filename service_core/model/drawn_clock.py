@@ -11,11 +11,11 @@ of a control or a hedge is exact for what is simulated.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from service_core.arrays import Complexes, Floats, Indices, complex_expm1
+from service_core.arrays import Complexes, Floats, Indices, complex_expm1, complex_sqrt
 from service_core.model.clock import AffineSteps, CirClock
 
 Exponents = TypeVar("Exponents", Floats, Complexes)
@@ -60,16 +60,19 @@ class Transitions(NamedTuple):
 
     def of_mean(self, exponents: Exponents) -> Exponents:
         """Give `log E[exp(ψ Δτ)] / m`, for the `exponents` ψ [substep, point]."""
-        logs: Exponents = 2 * exponents / (1 + np.sqrt(1 - 2 * self.dispersions * exponents))
+        sqrt: Any = complex_sqrt if np.iscomplexobj(exponents) else np.sqrt
+        logs: Exponents = 2 * exponents / (1 + sqrt(1 - 2 * self.dispersions * exponents))
         return logs
 
-    def affine_steps(self, exponents: Complexes) -> AffineSteps:
+    def affine_steps(self, exponents: Any) -> AffineSteps:
+        """Real exponents give real steps, which are several times as quick."""
         of_mean = self.of_mean(exponents)
+        expm1: Any = complex_expm1 if np.iscomplexobj(exponents) else np.expm1
         of_ends, of_counts = self.of_ends * of_mean, self.of_counts * of_mean
         offsets = -self.scales * of_ends
         decays = self.decays + offsets
-        gains = of_ends * (1 + decays) + self.decays / self.scales * complex_expm1(2 * of_counts)
-        scales, constants = self.scales + 0 * offsets, self.shape * of_counts
+        gains = of_ends * (1 + decays) + self.decays / self.scales * expm1(2 * of_counts)
+        scales, constants = self.scales.astype(offsets.dtype), self.shape * of_counts
         return AffineSteps(decays, gains, offsets, scales, constants, self.shape)
 
 

@@ -103,11 +103,15 @@ class PathSchedule:
 
 
 class Job(NamedTuple):
-    """The means in each group of paths are kept too, for the columns that are `watched`."""
+    """The means in each group of paths are kept too, for the columns that are `watched`.
+
+    One that `may_suffice` spares the later jobs if it reaches their precision.
+    """
 
     sampler: Sampler
     schedule: PathSchedule
     watched: Flags | None = None
+    may_suffice: bool = False
 
 
 class Tally:
@@ -185,7 +189,10 @@ def simulate(
     on_progress: OnProgress,
     precision: Callable[[Sums], float] = lambda _: 0.0,
 ) -> list[Tally]:
-    """Run the jobs in order. The last one stops early once its `precision` reaches 1."""
+    """Run the jobs in order. The last one stops early once its `precision` reaches 1.
+
+    The tallies end with the one that did, or with the last.
+    """
     tallies = [(SobolTally if _is_sobol(job.sampler) else Tally)(job) for job in jobs]
     submitted, in_order = tee(
         (number, job.schedule, runs)
@@ -196,12 +203,12 @@ def simulate(
         for (number, _, runs), block in zip(in_order, results, strict=True):
             for (*_, end_of_scramble), sums in zip(runs, block, strict=True):
                 tallies[number].add(sums, end_of_scramble)
-            last = tallies[-1]
-            reached = precision(last.sums) if last.has_errors else 0.0
-            if reached >= 1:
-                break
-            done = runs[-1][1] / jobs[-1].schedule.paths if number == len(jobs) - 1 else 0.0
-            on_progress(Progress("simulating", max(done, reached)))
+            tally, is_last = tallies[number], number == len(jobs) - 1
+            counts = tally.has_errors and (is_last or jobs[number].may_suffice)
+            if (reached := precision(tally.sums) if counts else 0.0) >= 1:
+                return tallies[: number + 1]
+            done = max(runs[-1][1] / jobs[-1].schedule.paths, reached) if is_last else 0.0
+            on_progress(Progress("simulating", done))
     return tallies
 
 

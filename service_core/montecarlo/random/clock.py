@@ -115,7 +115,7 @@ class ClockGenerator:
     def of(cls, drawn: DrawnClock, exponents: Floats, ticks: Floats) -> "ClockGenerator":
         """The `exponents` ψ are [substep, component]."""
         own, cuts = drawn.transitions, np.union1d(drawn.edges, ticks)
-        steps = own.affine_steps(exponents.astype(complex))
+        steps = own.affine_steps(exponents)
         solved = affine_recursion(steps, drawn.clock.start)
         denominators, coefficients = solved.denominators.real, solved.coefficients.real
         of_counts = np.exp(2 * own.of_counts * own.of_mean(exponents))

@@ -66,6 +66,10 @@ def measure(
     planned, first_look = planned_paths(simulation), 0 if target is None else _FEWEST_PATHS_TO_STOP
     schedule = PathSchedule(seed, stream, paths, prices.batch_size(planned), first_look)
     jobs = [Job(prices, schedule)]
+    if first_look and simulation.sequence is None and prices.evolvers.generator.sequence == "sobol":
+        # A glance at independent paths is quicker than a set of scrambles, and is often enough.
+        glance = Job(_on_pseudo_numbers(prices), replace(schedule, paths=first_look), may_suffice=True)
+        jobs = [glance, Job(prices, replace(schedule, first_look=2 * first_look))]
     if bias is not None:
         few = bias_paths(simulation)
         jobs.insert(0, Job(bias, PathSchedule(seed, _BIAS_STREAM, few, bias.batch_size(few))))
@@ -73,7 +77,8 @@ def measure(
     def precision(sums: Sums) -> float:
         return 0.0 if target is None else (target / max(_cautious_error(sums, watched), 1e-99)) ** 2
 
-    *of_bias, tally = simulate(jobs, executor, on_progress, precision)
+    tallies = simulate(jobs, executor, on_progress, precision)
+    tally, schedule = tallies[-1], jobs[len(tallies) - 1].schedule
     errors = tally.sums.std_errors[:, :-1]
     for hedged, outputs in prices.payoffs:
         if hedged.rule is not None:
@@ -87,9 +92,14 @@ def measure(
         errors,
         tally.sums.peak_shares[:, :-1],
         tally.sums.effective_paths[:, -1],
-        np.hstack([of_bias[0].values, of_bias[0].sums.std_errors]) if of_bias else None,
+        None if bias is None else np.hstack([tallies[0].values, tallies[0].sums.std_errors]),
         tally.sums.freedom,
     )
+
+
+def _on_pseudo_numbers(prices: Experiment) -> Experiment:
+    generator = replace(prices.evolvers.generator, sequence="pseudo")
+    return replace(prices, evolvers=replace(prices.evolvers, generator=generator))
 
 
 def _cautious_error(sums: Sums, watched: Flags) -> float:
