@@ -43,7 +43,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format .
 
 bench: $(VENV)/.dev .venv-peers/.financepy
-	$(BIN)/python -m benchmarks.speed --financepy .venv-peers/bin/python
+	$(BIN)/python -m benchmarks.speed --financepy .venv-peers/bin/python $(if $(MARKET),--market $(MARKET))
 
 figures: $(VENV)/.dev
 	$(BIN)/python docs/figures.py

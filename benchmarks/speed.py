@@ -12,7 +12,8 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from benchmarks import desk
+from benchmarks import desk, release
+from benchmarks.finite_differences import hull_white
 from benchmarks.peers import run as peers
 from benchmarks.work import (
     BP,
@@ -225,7 +226,9 @@ def latency(server: Server) -> list[tuple[str, str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--financepy", required=True, help="a Python that has FinancePy")
-    financepy = peers.FinancePy(parser.parse_args().financepy)
+    release.add_arguments(parser)
+    arguments = parser.parse_args()
+    financepy = peers.FinancePy(arguments.financepy)
     print(hardware(), end="\n\n")
     with financepy.process, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -234,10 +237,13 @@ def main() -> None:
             serving(folder, workers=2) as two,
             serving(folder, workers=1, engine="numpy", timeout=3000) as plain,
         ):
+            with release.serving_the_release(folder, arguments.release) as old:
+                print_table(release.HEADER, release.rows(old, one, market=arguments.market))
             rows = chain(
                 throughput(one, financepy), precision(one, financepy), inverse_floater(one)
             )
-            print_table(["on one worker", "measured"], chain(rows, engines(one, two, plain)))
+            rows = chain(rows, map(hull_white, [one]), engines(one, two, plain))
+            print_table(["on one worker", "measured"], rows)
             print_table(["on two workers, at default settings", "measured"], latency(two))
             print_table(
                 ["Greeks, on one worker", "price", "with all deltas and vegas"], desk.greeks(one)

@@ -32,7 +32,7 @@ class HullWhite:
         tenor = core.Tenor(np.arange(1.0, self.end + 1))
         return core.LiborModel(market, tenor, [factor], "1/accrual", measure)
 
-    def value(self, strike, side, expiry=1, bermudan=True):
+    def value(self, strike, side, expiry=1, bermudan=True, grid=None):
         """By finite differences for a Bermudan, and by Jamshidian's formula for a European."""
         ql.Settings.instance().evaluationDate = TODAY
         curve = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, self.rate, YEARS))
@@ -51,7 +51,9 @@ class HullWhite:
         if bermudan:
             option = ql.Swaption(swap, ql.BermudanExercise(dates[:-1]))
             option.setPricingEngine(
-                ql.FdHullWhiteSwaptionEngine(model, 40 * self.end, 801, 0, 1e-7)
+                ql.FdHullWhiteSwaptionEngine(model, *grid)
+                if grid
+                else ql.FdHullWhiteSwaptionEngine(model, 40 * self.end, 801, 0, 1e-7)
             )
         else:
             option = ql.Swaption(swap, ql.EuropeanExercise(dates[0]))

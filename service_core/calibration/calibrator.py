@@ -54,6 +54,8 @@ _RECENT = 10.0
 # Steps that gain less than this share of the cost are not worth taking before the first
 # corrections, nor worth the drift of a recent fit's parameters.
 _SMALL_GAIN = 3e-3
+# After those, steps that gain less move an automatic fit's miss by under a hundredth of a bp.
+_LAST_GAIN = 5e-4
 # A rate's volatility may stand this far, in the log, from the middle of its two neighbours'.
 _SMOOTH_BEND = 0.05
 # The fit's own share of the progress, when alternatives follow it.
@@ -154,7 +156,7 @@ class Calibrator:
         elif problem.setting.automatic:
             hasty = [replace(guess, small_gain=_SMALL_GAIN) for guess in guesses]
             near = best_of(objective, hasty, executor, on_progress)
-            near = replace(near, small_gain=guesses[0].small_gain)
+            near = replace(near, small_gain=_LAST_GAIN)
         else:
             near = best_of(objective, guesses, executor, on_progress)
             if not problem.exact.any():

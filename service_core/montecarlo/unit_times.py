@@ -52,6 +52,7 @@ class UnitTimes(NamedTuple):
     date_read: float = 0.11
     option: float = 1
     control_read: float = 17
+    overrun: float = 6
     payoff_call: float = 3.9e4
     event: float = 41
     event_call: float = 1.6e3
@@ -89,6 +90,7 @@ UNIT_TIMES: dict[EngineName, UnitTimes] = {
         date_read=0.24,
         option=8.1,
         control_read=35,
+        overrun=40,
         reverse_step=3.3,
         reverse_bucket=2.4,
     ),

@@ -5,6 +5,7 @@ fit every rule on two more markets is `2 * estimate.over_payoffs(estimate.fittin
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from service_core.montecarlo import cost
@@ -18,7 +19,7 @@ from service_core.risk.controls.features import (
     MOST_OPTIONS_OF_A_TARGET,
 )
 from service_core.risk.directions import curves_of
-from service_core.risk.sampler import PILOT_PATHS
+from service_core.risk.sampler import PILOT_PATHS, pilot_paths
 from service_core.risk.survey import TRIAL_PATHS
 from service_core.risk.task import BUMPS_AT_A_TIME, GROUPS
 
@@ -97,6 +98,11 @@ def gamma_stage(estimate: CostEstimate, targets: int) -> Stage:
     )
 
 
+def on_a_share(stage: Stage, share: float) -> Stage:
+    """Let a stage take only a share of the request's paths."""
+    return stage._replace(cost=replace(stage.cost, each_path=share * stage.cost.each_path))
+
+
 def projection_stage(estimate: CostEstimate, hedges: int, targets: int, elements: int) -> Stage:
     """Hedges and targets have a vega in each element, and for each group of paths a least squares.
 
@@ -154,12 +160,17 @@ def _plan(estimate: CostEstimate, targets: int, sides: int) -> Cost:
 def _sampled(estimate: CostEstimate, each: Cost, targets: int, tile: int) -> Cost:
     """Spread the calls over tiles, and add the pilot run on which features are fitted."""
     has_pilot = estimate.task.variance_reduction and targets <= MOST_FEATURED_TARGETS
-    return each.in_batches(tile) + has_pilot * each.on(PILOT_PATHS, tile)
+    features = _GENERAL_FEATURES * (1 + estimate.size.factors) * (1 + bool(estimate.census.payoffs))
+    pilot = pilot_paths(cost.planned_paths(estimate.simulation), features)
+    return each.in_batches(tile) + has_pilot * each.on(pilot, tile)
 
 
 def _features(estimate: CostEstimate, targets: int) -> Cost:
     count = _featured(estimate, targets) * (1 + estimate.size.factors)
-    return Cost(each_path=estimate.times.feature * count)
+    has_hedges = estimate.task.variance_reduction and targets <= MOST_FEATURED_TARGETS
+    parts = estimate.scripts, estimate.flows, estimate.deciding
+    hedges = sum(map(estimate.over_payoffs, parts), Cost())
+    return Cost(each_path=estimate.times.feature * count) + has_hedges * hedges
 
 
 def _featured(estimate: CostEstimate, targets: int) -> int:

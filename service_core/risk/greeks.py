@@ -99,9 +99,11 @@ class Risk:
         if "gamma" in self._kinds:
             yield costs.gamma_stage(prices, count)
         if self._hedges:
-            own = self._hedges.estimates({})[0]
+            own, paths = self._hedges.estimates({})[0], planned_paths(self._pricer.simulation)
+            share = hedging.paths_beside(self._pricer, paths) / paths
             for stage in (*own.stages, costs.adjoint_stage(own, len(self._hedges.products), live)):
-                yield stage._replace(name="the hedges", loc=("hedges",), remedy="use fewer")
+                named = stage._replace(name="the hedges", loc=("hedges",), remedy="use fewer")
+                yield costs.on_a_share(named, share)
             model, blocks = self._pricer.model, len(hedging.block_ends(self._hedges)) + 1
             elements = model.tenor.rates * len(model.factors) * (blocks + (blocks > 1))
             yield costs.projection_stage(prices, len(self._hedges.products), count, elements)

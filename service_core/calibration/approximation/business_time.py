@@ -53,7 +53,9 @@ class BusinessTime:
     def log_transforms(self) -> Complexes:
         """Return `log E[exp(Σ ψ Δτ)]` as [swap, point]."""
         steps = self._steps
-        gains = steps.constants - steps.shape * complex_log1p(steps.offsets - steps.scales * self._later)
+        gains = steps.constants - steps.shape * complex_log1p(
+            steps.offsets - steps.scales * self._later
+        )
         total: Complexes = np.add.reduceat(gains, self._firsts) + self._clock.start * self._today
         return total
 

@@ -160,7 +160,7 @@ class Approximation:
         swaps, durations = self._swap_rates.swaps[inside], self._swap_rates.durations[inside]
         integral, volatilities = self._integral(model.shift), model.loadings[:, :, factor].ravel()
         moves, tilts = (
-            matrix[inside] @ volatilities for matrix in (integral.moves, integral.tilts)
+            (matrix @ volatilities)[inside] for matrix in (integral.moves, integral.tilts)
         )
         pieces = self._pieces[factor][inside]
         for piece in np.unique(pieces):

@@ -14,6 +14,7 @@ A fit moves three numbers of an NIG driver, and of a Brownian one only the last:
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -138,7 +139,7 @@ _SKEW, _SCALE = _RandomWalk(0.7, 0.3), _RandomWalk(0.7, 0.4)
 
 
 def _usual_drivers(factor: int, regimes: int) -> list[Driver]:
-    return [driver_at([math.log(size), 0, 0]) for size in _USUAL_SIZES[factor][:regimes]]
+    return [driver_at(math.log(size), 0, 0) for size in _USUAL_SIZES[factor][:regimes]]
 
 
 def numbers_of(driver: Driver) -> list[float]:
@@ -149,9 +150,11 @@ def numbers_of(driver: Driver) -> list[float]:
     return [math.log(nu) / 2, math.atanh(slant), math.log(driver.variance) / 2]
 
 
-def driver_at(numbers: list[float]) -> Driver:
+@lru_cache(maxsize=256)
+def driver_at(*numbers: float) -> Driver:
+    """A Jacobian nudges one driver at a time, and asks for all the others again."""
     if len(numbers) == 1:
-        return Brownian().at_coordinates(numbers)
+        return Brownian().at_coordinates([*numbers])
     size, skew, scale = numbers
     slant, stretch = math.tanh(skew), math.cosh(skew)
     # The roots of δγ and δ/γ, where γ is √(alpha² - beta²).

@@ -116,7 +116,7 @@ class Parameters:
             return drivers
         if self.setting.automatic:
             numbers = values.reshape(len(drivers), -1).tolist()
-            return [driver_at([*own[:-1], 0] if self._normalised else own) for own in numbers]
+            return [driver_at(*own[:-1], 0 if self._normalised else own[-1]) for own in numbers]
         parts = np.split(values, np.cumsum([len(driver.coordinates()) for driver in drivers])[:-1])
         moved = [old.at_coordinates(own.tolist()) for old, own in zip(drivers, parts, strict=True)]
         return self._unit(index, moved)[0]

@@ -48,11 +48,15 @@ class SoftConstraints:
         self._setting, self._spot = setting, setting.measure == "spot"
         self._running, self._accruals = running and not self._spot, today.accruals
         self._forwards = np.r_[np.full(first, today.forwards[first]), today.forwards[first:]]
+        self._latest: tuple[Coefficients, Floats] | None = None
 
     def __call__(self, model: Coefficients) -> Floats:
-        return np.concatenate(
-            [self.of_driver(driver, rows, model.shift) for *_, driver, rows in self._drivers(model)]
-        )
+        """Keep the latest model's, since a Jacobian asks again for each nudge of the clock."""
+        latest = self._latest
+        if latest is None or not latest[0].has_factors_of(model):
+            each = [self.of_driver(d, rows, model.shift) for *_, d, rows in self._drivers(model)]
+            self._latest = latest = model, np.concatenate(each)
+        return latest[1]
 
     def of_driver(self, driver: Driver, rows: Floats, shift: float) -> Floats:
         """Return one driver's two residuals, for the volatilities `rows`, as [regime, rate]."""

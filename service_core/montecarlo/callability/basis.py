@@ -7,7 +7,8 @@ and the second what is at stake at the next event: the gain from exercising, or 
     fine         | coarse       |   | as a line     | coarse        | coarse
     '------------- first -----------'
                  '------------- plain --------------'
-                 '--------------------- second ---------------------'
+                                '--------------- second ------------'
+                 '----------------------- both ---------------------'
 """
 
 from collections.abc import Iterator
@@ -77,8 +78,12 @@ class Basis:
         listed = [list(group) for group in groups]
         fine, coarse, one, lines, other, _ = accumulate(map(len, listed))
         table = np.array(list(chain(*listed))).T
-        parts = slice(one), slice(fine, lines), slice(fine, other)
+        parts = slice(one), slice(fine, lines), slice(coarse, other)
         return cls(bounds, mixes, table[0].astype(np.intp), table[1:, :, None], coarse, *parts)
+
+    @property
+    def both(self) -> slice:
+        return slice(self.plain.start, self.second.stop)
 
     def __call__(self, features: Floats, scale: Floats) -> Floats:
         """Give the functions times the scale, as [function, path]."""

@@ -48,7 +48,8 @@ class Moves(NamedTuple):
 
     @classmethod
     def none(cls, paths: int) -> "Moves":
-        return cls(*[np.empty((0, paths))] * 4)  # type: ignore[arg-type]
+        empty = np.empty((0, paths))
+        return cls(empty, empty, empty, empty)
 
     @property
     def kinds(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -69,8 +70,10 @@ class Regression:
     ) -> "Regression":
         """`functions` are the basis on the paths, and `weights` multiply the paths' errors."""
         every, count = slice(len(functions)), len(targets)
-        # Lesser innovations get fewer functions.
-        kinds = every, basis.plain, basis.second, basis.first
+        # Lesser innovations get fewer functions. With several factors, the hinges of lesser moves
+        # repay the first index too.
+        lesser = basis.both if moves.lines and len(moves.further) > 1 else basis.second
+        kinds = every, basis.plain, lesser, basis.first
         parts = [every, *(part for part, own in zip(kinds, moves.kinds, strict=True) for _ in own)]
         edges = [0, *accumulate(len(functions[part]) for part in parts)]
         gram = _products(functions * weights, targets * weights, moves, parts)
@@ -111,9 +114,7 @@ def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slic
     edges = [0, *accumulate(np.bincount(stretches, minlength=lines.shape[1]).tolist())]
     arrays = [own.take(order, axis=1) for own in (functions, targets, np.vstack(moves.kinds[:3]))]
     plain = parts[: -len(lines)]
-    grams = np.array(
-        [_gram(*(own[:, a:b] for own in arrays), plain) for a, b in pairwise(edges)]  # type: ignore[call-arg, arg-type]
-    )
+    grams = np.array([_gram(arrays, plain, *ends) for ends in pairwise(edges)])
     # These are the places of the hinges' functions times 1, and times the main move.
     places = len(targets) + np.arange(2 * len(functions)).reshape(2, -1)[:, parts[-1]]
     rows, size, lines = grams[:, places], grams.shape[1], lines.reshape(len(lines), -1)
@@ -128,30 +129,33 @@ def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slic
     return gram
 
 
-def _rounded_gram(functions: Floats, targets: Floats, factors: Floats, parts: list[slice]) -> Floats:
+def _rounded_gram(
+    functions: Floats, targets: Floats, factors: Floats, parts: list[slice]
+) -> Floats:
     """Without hinges every product is summed, in single precision, which halves the time.
 
     That moves the coefficients a little, and any coefficients give true bounds.
     """
     unit = float(np.abs(targets).max(initial=0)) or 1.0
     singles: Any = [own.astype(np.float32) for own in (functions, targets / unit, factors)]
-    gram = _gram(singles[0], singles[1], singles[2], parts)
+    gram = _gram(singles, parts, 0, targets.shape[1])
     if not np.isfinite(gram).all():
-        return _gram(functions, targets, factors, parts)
+        return _gram([functions, targets, factors], parts, 0, targets.shape[1])
     gram[np.diag_indices(len(gram))] *= 1 + _ROUNDING
     gram[:, : len(targets)] *= unit
     gram[: len(targets)] *= unit
     return gram
 
 
-def _gram(functions: Floats, targets: Floats, factors: Floats, parts: list[slice]) -> Floats:
-    """The first of the `parts` of the functions stands alone, and each other takes a factor."""
+def _gram(arrays: list[Floats], parts: list[slice], start: int, end: int) -> Floats:
+    """Sum over some paths. The functions' first part stands alone, and each other has a factor."""
+    functions, targets, factors = arrays
     edges = [*accumulate((len(functions[part]) for part in parts), initial=len(targets))]
     gram = np.zeros((edges[-1], edges[-1]))
-    for first in range(0, targets.shape[1], _PATHS_AT_A_TIME):
+    for first in range(start, end, _PATHS_AT_A_TIME):
         checkpoint()
-        some = slice(first, first + _PATHS_AT_A_TIME)
-        columns = np.empty((len(gram), len(targets[0, some])), functions.dtype)
+        some = slice(first, min(first + _PATHS_AT_A_TIME, end))
+        columns = np.empty((len(gram), some.stop - first), functions.dtype)
         columns[: edges[0]], columns[edges[0] : edges[1]] = targets[:, some], functions[:, some]
         for factor, part, ends in zip(factors, parts[1:], pairwise(edges[1:]), strict=True):
             np.multiply(functions[part, some], factor[some], out=columns[slice(*ends)])

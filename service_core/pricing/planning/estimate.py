@@ -14,6 +14,7 @@ from service_core.montecarlo.random.scrambles import scramble_size
 from service_core.montecarlo.settings import Simulation
 from service_core.montecarlo.unit_times import UNIT_TIMES, UnitTimes
 from service_core.montecarlo.workload import Cost, Stage
+from service_core.pricing.planning import blending
 from service_core.pricing.planning.census import Census, PayoffSize
 from service_core.pricing.planning.task import Task
 from service_core.products.book import Book
@@ -25,6 +26,8 @@ _OPTION_BYTES, _SWAP_BYTES, _TERM_BYTES = 600, 2000, 180
 _PAYOFF_BYTES, _EVENT_BYTES, _RULE_COLUMN_BYTES = 30_000, 3000, 50
 # The Gauss rule of a factor with jumps has about so many nodes.
 _NODES = 6
+# A rule's main hinges have about so many columns, and a blend's trial has so many estimators.
+_HINGE_COLUMNS, _BLEND_ESTIMATORS = 165, 5
 # A clock's transform holds so many floats for each step and factor.
 _TRANSFORM_FLOATS = 1500
 # The work of a step in each scheme, beside that of the full one.
@@ -122,7 +125,10 @@ class CostEstimate:
             + times.innovation_loading * loadings
             + (times.waves * events if self.size.substeps else times.innovation_law * laws)
         )
-        return self.design + (1 if self.task.variance_reduction else 0.1) * tables + Cost(hedges)
+        total = self.design + (1 if self.task.variance_reduction else 0.1) * tables + Cost(hedges)
+        trial = self.draws + self.evolver + self.observing + self._controlling
+        trial += Cost(each_path=_BLEND_ESTIMATORS * times.option * census.options)
+        return total + self.task.blends * trial.on(blending.TRIAL_PATHS, self.batch)
 
     @property
     def terms(self) -> int:
@@ -180,7 +186,9 @@ class CostEstimate:
     def fitting(self, size: PayoffSize) -> Cost:
         """This is the cost of fitting its rule on one market."""
         times, columns, paths = self.times, self._columns(size), self._fitting_paths(size)
-        each_path = times.regression_column * columns + times.regression_entry * columns**2
+        # The hinges' products are worked out from the others', but a clock's waves are not.
+        summed = columns - _HINGE_COLUMNS * (not self.size.substeps)
+        each_path = times.regression_column * columns + times.regression_entry * summed**2
         regressions = Cost(size.events * (times.regression + paths * each_path))
         return size.has_rule * (self.trial(size, paths) + regressions)
 
@@ -248,15 +256,20 @@ class CostEstimate:
 
     @property
     def _paths(self) -> Cost:
-        schemes, census = self.task.schemes, self.census
+        schemes = self.task.schemes
         total = self.draws + self.over_payoffs(self.deciding) + len(schemes) * self._settling
         total += sum(_SCHEME_SHARES.get(scheme, 1.0) for scheme in schemes) * self.evolver
         if self._most_items:
             total += self.over_payoffs(self.scripts) + 2 * self.over_payoffs(self.flows)
-        if self.task.variance_reduction:
-            located = census.controls * (1 + census.steps * self.size.factors / 200)
-            total += Cost(each_path=self.times.control_read * (located + census.swaps))
-        return total.in_batches(self.batch)
+        return (total + self.task.variance_reduction * self._controlling).in_batches(self.batch)
+
+    @property
+    def _controlling(self) -> Cost:
+        """This is the cost of reading the controls, with their overruns inside steps."""
+        census, times = self.census, self.times
+        located = census.controls * (1 + census.steps * self.size.factors / 200)
+        overruns = census.swaps * (self.size.ticks > census.steps + 1)
+        return Cost(0, times.control_read * (located + census.swaps) + times.overrun * overruns)
 
     @property
     def _bias(self) -> Cost:
@@ -297,7 +310,8 @@ class CostEstimate:
     def _columns(self, size: PayoffSize) -> int:
         """Count a regression's columns: its basis twice, and parts of it for lesser innovations."""
         lesser = self.size.factors + (8 if self.size.substeps else 4)
-        return 2 * (23 + 5 * size.features) + lesser * (8 + size.features) + 120
+        bends = 120 if self.size.substeps else _HINGE_COLUMNS + 28 * (self.size.factors > 1)
+        return 2 * (23 + 5 * size.features) + lesser * (8 + size.features) + bends
 
     def _fitting_floats(self, size: PayoffSize) -> int:
         share = min(size.end / max(float(self.task.dates[:, 0].max()), 1e-9), 1)

@@ -169,7 +169,7 @@ def test_after_a_small_move_the_last_fit_barely_changes_and_takes_few_steps(fit,
 
 @pytest.mark.parametrize("driver", [core.Brownian(), core.NIG(alpha=2, beta=-0.7, delta=3)])
 def test_a_driver_s_numbers_give_it_back(driver):
-    assert driver_at(numbers_of(driver)).coordinates() == pytest.approx(driver.coordinates())
+    assert driver_at(*numbers_of(driver)).coordinates() == pytest.approx(driver.coordinates())
 
 
 def test_a_smile_that_lasts_for_ten_years_is_fitted_by_the_clock():
