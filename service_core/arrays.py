@@ -33,7 +33,10 @@ def over_steps(parts: Floats, edges: Indices) -> Floats:
     """Sum the rows of `parts` between these edges, which run from the first to the last."""
     if len(edges) == len(parts) + 1:
         return parts
-    return np.array([parts[a:b].sum(axis=0) for a, b in itertools.pairwise(edges.tolist())])
+    sums = np.empty((len(edges) - 1, *parts.shape[1:]), parts.dtype)
+    for step, (start, end) in enumerate(itertools.pairwise(edges.tolist())):
+        np.add.reduce(parts[start:end], out=sums[step, ...])
+    return sums
 
 
 def complex_expm1(z: Complexes) -> Complexes:

@@ -20,7 +20,7 @@ STARTING = Delay("no_worker", "starting the workers", "The pricing workers are s
 COMPILING = Delay(
     "compiling",
     "compiling the kernel",
-    "The kernel is compiling, which takes about half a minute on a first start; prices wait.",
+    "The kernel is compiling, which takes about ten seconds on a first start; prices wait.",
 )
 
 

@@ -34,14 +34,24 @@ def main() -> None:
         signal.signal(number, signal.SIG_IGN)
     watcher = _Watcher(daemon=True)
     watcher.start()
-    connection = Connection(int(sys.argv[1]))
+    connection, is_compiling = Connection(int(sys.argv[1])), threading.Event()
+
+    def tell_of_compiling() -> None:
+        is_compiling.set()
+        connection.send_bytes(b"compiling")
+
     with loading():
         from app.workers.parcel import execute
         from service_core import warm_up
         from service_core.montecarlo.kernel.store import on_compiling
 
-        with on_compiling(partial(connection.send_bytes, b"compiling")):
-            warm_up()
+        with on_compiling(tell_of_compiling):
+            warm_up(greeks=False)
+            if is_compiling.is_set():
+                # Prices need not wait for the kernels of Greeks, which are two fifths of the work.
+                threading.Thread(target=warm_up, daemon=True).start()
+            else:
+                warm_up()
     # With a worker on every core, the server must still answer its probes promptly. Not before
     # the warm-up: on a busy machine, compiling at a low priority takes minutes.
     os.nice(5)

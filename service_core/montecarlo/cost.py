@@ -16,7 +16,7 @@ BLOCK_WORK = {"numba": 4e7, "numpy": 6e6}
 ADJOINT_RUNS, GAMMA_RUNS = 3, 4
 # An event date of a path payoff costs so much work for each evolver, and holds so many floats.
 EVENT_WORK, EVENT_FLOATS = 100, 20
-_SUBSTEP_WORK = 30
+_SUBSTEP_WORK = {"numba": 8, "numpy": 30}
 
 # A batch's arrays should fit the cache, and must fit the second figure.
 _CACHED_FLOATS, _MOST_FLOATS = 1 << 20, 12 << 20
@@ -104,13 +104,13 @@ class Dimensions(NamedTuple):
 def drawn_floats(size: Dimensions) -> int:
     # Beside a clock the moves are copied once more, into the shocks.
     copies = 3 if size.substeps else 2
-    return copies * size.ticks * size.draws + 2 * size.substeps
+    return copies * size.ticks * size.draws + 4 * size.substeps
 
 
 def pricing_work(evolvers: Evolvers, outputs: int, events: int) -> float:
     size = Dimensions.of(evolvers)
     each = size.rate_steps + 8 * size.ticks + 4 * outputs
-    return len(evolvers.members) * each + _SUBSTEP_WORK * size.substeps + 2 * EVENT_WORK * events
+    return len(evolvers.members) * each + _SUBSTEP_WORK[evolvers.engine] * size.substeps + 2 * EVENT_WORK * events
 
 
 def greek_work(evolvers: Evolvers, runs: int, greeks: int) -> float:

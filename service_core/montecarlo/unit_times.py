@@ -42,8 +42,8 @@ class UnitTimes(NamedTuple):
     # A path.
     draw: float = 8.8
     jump_draw: float = 13
-    substep: float = 120
-    substep_call: float = 4e4
+    substep: float = 20
+    substep_call: float = 1e3
     rate_step: float = 1.4
     loading_step: float = 0.57
     jump_step: float = 0.51
@@ -82,6 +82,8 @@ UNIT_TIMES: dict[EngineName, UnitTimes] = {
     "numpy": UnitTimes(
         draw=3.5,
         jump_draw=7.7,
+        substep=120,
+        substep_call=4e4,
         rate_step=12,
         loading_step=0.7,
         jump_step=4.5,

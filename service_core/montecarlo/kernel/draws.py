@@ -7,11 +7,13 @@ import numpy as np
 from service_core.arrays import Floats, Indices
 from service_core.model.drivers import draws
 from service_core.model.drivers.draws import Size, Times
+from service_core.montecarlo.evolvers.dynamics import Increments
 from service_core.montecarlo.kernel import laws
 from service_core.montecarlo.kernel.compiling import TILE, inner, kernel
 from service_core.montecarlo.kernel.functions import at_most, exp, log
 from service_core.montecarlo.kernel.laws import Lanes
-from service_core.montecarlo.kernel.rows import copy, fill
+from service_core.montecarlo.kernel.rows import add_multiple, copy, fill
+from service_core.montecarlo.random.increments import Densities
 from service_core.montecarlo.kernel.sobol import fill_points
 from service_core.montecarlo.random.sobol import Points, net
 
@@ -149,36 +151,37 @@ def _to_law(lanes: Lanes, law: int, parameters: Floats, uniforms: Floats, number
 
 
 @kernel
-def log_likelihood_ratios(
-    increments: Floats, tilts: Floats, compensators: Floats, shares: Floats, ratio_steps: Indices
-) -> Floats:
-    _, factors, paths = increments.shape
-    log_ratios = np.empty((len(ratio_steps), paths))
-    densities, totals = np.empty((len(shares), TILE)), np.empty(TILE)
+def log_likelihood_ratios(increments: Increments, t: Densities, ratio_steps: Indices) -> Floats:
+    _, factors, paths = increments.moves.shape
+    log_ratios, is_clocked = np.empty((len(ratio_steps), paths)), len(t.of_time) > 0
+    densities, totals = np.empty((len(t.shares), TILE)), np.empty(TILE)
     for first in range(0, paths, TILE):
-        end, start = min(first + TILE, paths), 0
-        count = end - first
-        for component in range(1, len(shares)):
-            for p in range(count):
-                densities[component, p] = 0
+        n, start = min(TILE, paths - first), 0
+        for component in range(1, len(t.shares)):
+            fill(densities[component], 0.0, n)
         for row in range(len(ratio_steps)):
+            end = ratio_steps[row] + 1
             # The first component has no tilt, and so a density of 1.
-            for p in range(count):
-                totals[p] = shares[0]
-            for component in range(1, len(shares)):
-                density, share, compensator = densities[component], shares[component], 0.0
-                for step in range(start, ratio_steps[row] + 1):
-                    compensator += compensators[step, component]
-                    for factor in range(factors):
-                        tilt = tilts[step, factor, component]
-                        drawn = increments[step, factor, first:end]
-                        if tilt != 0:
-                            for p in range(count):
-                                density[p] += tilt * drawn[p]
-                for p in range(count):
+            fill(totals, t.shares[0], n)
+            for component in range(1, len(t.shares)):
+                density, share, compensator = densities[component], t.shares[component], 0.0
+                for step in range(start, end):
+                    compensator += t.compensators[step, component]
+                    for draw in range(factors + is_clocked):
+                        if draw < factors:
+                            tilt = t.tilts[step, draw, component]
+                            drawn = increments.moves[step, draw, first:]
+                        else:
+                            tilt = t.of_time[step, component]
+                            drawn = increments.durations[step, first:]
+                        add_multiple(drawn, tilt, density, n if tilt != 0 else 0)
+                of_activity = t.of_activity[end, component] if is_clocked else 0.0
+                # Without a clock any finite row will do.
+                activity = increments.activities[end, first:] if is_clocked else increments.moves[0, 0, first:]
+                for p in range(n):
                     density[p] -= compensator
-                    totals[p] += share * exp(at_most(density[p], 700.0))
-            own, start = log_ratios[row, first:end], ratio_steps[row] + 1
-            for p in range(count):
+                    totals[p] += share * exp(at_most(density[p] + of_activity * activity[p], 700.0))
+            own, start = log_ratios[row, first:], end
+            for p in range(n):
                 own[p] = -log(totals[p])
     return log_ratios

@@ -31,10 +31,24 @@ from service_core.montecarlo.settings import SequenceName
 _DRAWS_AT_A_TIME = 1 << 14
 
 
+class Densities(NamedTuple):
+    """A step adds `tilts · moves + of_time Δτ - compensators` to a component's log density.
+
+    At an edge that also has `of_activity × v`. The arrays are [step or edge, ..., component], and
+    those of a clock are empty without one.
+    """
+
+    shares: Floats
+    tilts: Floats
+    compensators: Floats
+    of_time: Floats
+    of_activity: Floats
+
+
 class Loops(NamedTuple):
     """These are an engine's versions of `log_likelihood_ratios` and `add_bridged`."""
 
-    log_ratios: Callable[[Floats, Floats, Floats, Floats, Indices], Floats]
+    log_ratios: Callable[[Increments, Densities, Indices], Floats]
     add_bridged: Callable[[Bridge, Floats, Floats, Floats], None]
 
 
@@ -82,19 +96,18 @@ class IncrementGenerator:
         return ClockGenerator.of(drawn, self.sampling.clock_tilts[steps], self._elapsed)
 
     @cached_property
-    def _densities(self) -> tuple[Floats, Floats]:
-        """A step adds `tilts · what was drawn - compensators` to a component's log density.
-
-        Give them as [step, draw, component] and [step, component]. On a clock the moves are
-        followed by Δτ, and by the activity before and after.
-        """
-        sampling, of_time = self.sampling, cumulants(self.lead, self.sampling.tilts)
+    def _densities(self) -> Densities:
+        sampling, growth = self.sampling, cumulants(self.lead, self.sampling.tilts)
+        shares, tilts = sampling.shares, np.ascontiguousarray(sampling.tilts)
         if self._clock is None:
-            return sampling.tilts, of_time * self.lead.durations[:, None]
+            none = np.empty((0, len(shares)))
+            return Densities(shares, tilts, growth * self.lead.durations[:, None], none, none)
         edges = self._clock.tick_edges[self.edge_ticks]
-        of_activities, constants = self._clock.coefficients[edges], self._clock.constants[edges]
-        of_clock = [sampling.clock_tilts - of_time, -of_activities[:-1], of_activities[1:]]
-        return np.hstack([sampling.tilts, np.stack(of_clock, 1)]), -np.diff(constants, axis=0)
+        # Today's term cancels the first constant.
+        constants = np.vstack([0 * shares, self._clock.constants[edges[1:]]])
+        of_time = np.ascontiguousarray(sampling.clock_tilts - growth)
+        of_activity = self._clock.coefficients[edges]
+        return Densities(shares, tilts, -np.diff(constants, axis=0), of_time, of_activity)
 
     @cached_property
     def _bridge(self) -> Bridge:
@@ -135,10 +148,8 @@ class IncrementGenerator:
             loops.add_bridged(self._bridge, normals, variances, draws)
         if len(sizes) == 1:
             return Draws(increments, None)
-        moves, durations, activities = increments.over_steps(self.edge_ticks)
-        if self._clock is not None:
-            moves = np.hstack([moves, np.stack([durations, activities[:-1], activities[1:]], 1)])
-        ratios = loops.log_ratios(moves, *self._densities, sampling.shares, self.ratio_steps)
+        by_step = increments.over_steps(self.edge_ticks)
+        ratios = loops.log_ratios(by_step, self._densities, self.ratio_steps)
         return Draws(increments, ratios)
 
     def _stretches(self, sizes: Indices) -> Iterator[tuple[slice, int, Driver, Floats]]:
@@ -186,13 +197,11 @@ class IncrementGenerator:
                 log_densities += tilts * draws[index, factor]
                 log_densities -= durations[index] * driver.cumulant(tilts)
             if self._clock is not None:
-                of_draws, compensators = self._densities
                 log_densities += sampling.clock_tilts[index, :, None] * durations[index]
-                log_densities += of_draws[index, -2:].T @ activities[index : index + 2]
-                log_densities -= compensators[index, :, None]
+                log_densities -= self._densities.compensators[index, :, None]
             lead.advance(increments, index + 1)
             if index in ratio_steps:
-                log_ratios.append(-_log_of_sum(log_densities))
+                log_ratios.append(_log_ratio(log_densities, self._densities, activities, index + 1))
         return Draws(increments, np.array(log_ratios))
 
 
@@ -205,21 +214,26 @@ def levels_of(draws: Floats) -> Floats:
 
 
 def log_likelihood_ratios(
-    increments: Floats, tilts: Floats, compensators: Floats, shares: Floats, ratio_steps: Indices
+    increments: Increments, densities: Densities, ratio_steps: Indices
 ) -> Floats:
     """Give those of a mixture with fixed tilts, at the end of each of the `ratio_steps`."""
-    paths = increments.shape[2]
-    log_densities = np.zeros((len(shares), paths)) + np.log(shares)[:, None]
+    (moves, durations, activities), paths = increments, increments.moves.shape[2]
+    log_densities = np.zeros((len(densities.shares), paths)) + np.log(densities.shares)[:, None]
     log_ratios = np.empty((len(ratio_steps), paths))
     for row, (start, end) in enumerate(itertools.pairwise([0, *(ratio_steps + 1).tolist()])):
-        drawn = increments[start:end].reshape(-1, paths)
-        log_densities += tilts[start:end].reshape(len(drawn), -1).T @ drawn
-        log_densities -= compensators[start:end].sum(axis=0)[:, None]
-        log_ratios[row] = -_log_of_sum(log_densities)
+        drawn = moves[start:end].reshape(-1, paths)
+        log_densities += densities.tilts[start:end].reshape(len(drawn), -1).T @ drawn
+        log_densities -= densities.compensators[start:end].sum(axis=0)[:, None]
+        if len(activities):
+            log_densities += densities.of_time[start:end].T @ durations[start:end]
+        log_ratios[row] = _log_ratio(log_densities, densities, activities, end)
     return log_ratios
 
 
-def _log_of_sum(logs: Floats) -> Floats:
+def _log_ratio(logs: Floats, densities: Densities, activities: Floats, edge: int) -> Floats:
+    """Sum the components, whose `logs` have the steps up to an edge."""
+    if len(activities):
+        logs = logs + densities.of_activity[edge, :, None] * activities[edge]
     largest = logs.max(axis=0)
-    total: Floats = largest + np.log(np.exp(logs - largest).sum(axis=0))
-    return total
+    ratio: Floats = -largest - np.log(np.exp(logs - largest).sum(axis=0))
+    return ratio
