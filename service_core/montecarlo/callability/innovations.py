@@ -53,12 +53,16 @@ class Hinges:
     def __call__(self, variable: Floats, blur: Floats) -> Floats:
         """Give the held variable and then its hinges, less their means, as [function, path]."""
         functions = np.empty((len(self.means), len(variable)))
-        held, hinges, strikes = functions[0], functions[1:], self.strikes[:, None]
+        held, hinges = functions[0], functions[1:]
+        strikes, means = self.strikes[:, None], self.means[1:, None]
         np.clip(variable + self.blur * blur if self.blur else variable, self.low, self.high, held)
-        np.subtract(held, strikes, out=hinges)
-        hinges *= np.where(strikes < 0, -1.0, 1.0)
-        np.maximum(hinges, 0, out=hinges)
-        functions -= self.means[:, None]
+        # A call is max(x, k) - k, and a put is k - min(x, k).
+        puts = int(np.searchsorted(self.strikes, 0))
+        np.minimum(held, strikes[:puts], out=hinges[:puts])
+        np.subtract(strikes[:puts] - means[:puts], hinges[:puts], out=hinges[:puts])
+        np.maximum(held, strikes[puts:], out=hinges[puts:])
+        hinges[puts:] -= strikes[puts:] + means[puts:]
+        held -= self.means[0]
         return functions
 
     def slopes(self, variable: Floats, blur: Floats) -> Floats:

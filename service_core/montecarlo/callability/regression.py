@@ -93,8 +93,11 @@ class Regression:
 
     def split(self, functions: Floats, moves: Moves) -> tuple[Floats, Floats]:
         """Give the continuations and the hedges' gains, both as [target, path]."""
-        fitted = self.coefficients @ functions
-        return fitted[:, 0], np.einsum("thp,hp->tp", fitted[:, 1:], np.concatenate(moves.kinds))
+        fitted, gains = self.coefficients @ functions, np.zeros(())
+        edges = accumulate(map(len, moves.kinds), initial=1)
+        for own, ends in zip(moves.kinds, pairwise(edges), strict=True):
+            gains = gains + np.einsum("thp,hp->tp", fitted[:, slice(*ends)], own)
+        return fitted[:, 0], gains
 
 
 def _solve(gram: Floats, crossed: Floats) -> Floats:
