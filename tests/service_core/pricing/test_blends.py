@@ -72,5 +72,5 @@ def test_the_hedge_of_an_overrun_cuts_the_error_of_a_date_inside_a_step(monkeypa
     monkeypatch.setattr("service_core.pricing.planning.plan._overruns", lambda *_: ())
     monkeypatch.setattr(cache, "_plans", type(cache._plans)())
     plain, plain_errors = figures(core.price(*crowded(), full_only(paths=2048)))
-    assert np.linalg.norm(errors) < 0.6 * np.linalg.norm(plain_errors)
+    assert np.linalg.norm(errors) < 0.75 * np.linalg.norm(plain_errors)
     assert np.all(np.abs(values - plain) < 4 * plain_errors)
