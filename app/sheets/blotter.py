@@ -86,10 +86,11 @@ class Blotter:
         has_positions = any("position" in column.states for column in self._words.values())
         # A title speaks for the rows only where no column does, and if it says one thing.
         told = set().union(*(column.states for column in self._words.values()))
-        titled = {fact for fact in facts_in(title) if fact[0] in ("side", "position", "style")}
+        titled = {fact for fact in facts_in(title) if fact[0] in ("side", "position")}
         is_signed = any(str(entry.fields.get("notional")).startswith("-") for entry in entries)
         told |= {"position"} if is_signed else set()
-        title *= len(titled) == 1 and min(titled)[0] not in told
+        is_of_rows = len(titled) == 1 and min(titled)[0] not in told and "hedg" not in title.lower()
+        title = min(titled)[1] if is_of_rows else ""
         for entry in entries:
             entry.unread.add("type")
             if (facts := stated.get(entry.line)) is None:
@@ -179,7 +180,8 @@ class Blotter:
                 is_foreign = value != "straddle" and (value == "floor") != (usual == "cap")
                 if fact in facts or usual in (None, value) or (fact == "side" and is_foreign):
                     continue
-                doubt = f"{heading} {shown(text)} says {value}, but no column does"
+                source = "The title" if heading == "the title" else f"{heading} {shown(text)}"
+                doubt = f"{source} says {value}, but no column does"
                 if is_terms and heading != "id":
                     raise fault(entry.line, f"{doubt}; state it under type, Pay/Rec or Buy/Sell.")
                 self._findings.note(f"On line {entry.line}, {doubt}: it is read as {usual}.")

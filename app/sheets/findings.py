@@ -50,6 +50,8 @@ class Findings:
             self.raise_any()
 
     def note(self, sentence: str) -> None:
+        if len(self.notes) >= MOST_PROBLEMS:
+            sentence = "There are further notes, which are left out."
         if sentence not in self.notes:
             self.notes.append(sentence)
 

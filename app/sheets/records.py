@@ -37,7 +37,7 @@ _LEVELS = ("strike", "rate", "bid", "ask", "coupon")
 # Above these, bare decimals are likelier to be per cent: a yen rate of 0.45 is not 45%.
 _MOST_DECIMAL = dict.fromkeys(_LEVELS, 0.2) | {"spread": 0.1, "exercise_fee": 0.2, "shift": 0.2}
 _MOST_DECIMAL |= {"discount_spread": 0.2, "convexity": 0.02, "normal_vol": 0.1}
-_MOST_PER_CENT = 30
+_MOST_PER_CENT, _LEAST_WHOLE_AMOUNT = 30, 100_000
 _OFFSETS = re.compile(r"offsets|moneyness|(?:relative to|from|over|spreads? to) atm", re.I)
 _RATES_IN_PER_CENT = re.compile(
     r"(?:rates?|strikes?|curve)\W*(?:are )?(?:in )?(?:%|per ?cent)", re.I
@@ -96,8 +96,9 @@ class Records:
         return [row.cells[index] for row in self._table.rows]
 
     def _items_under(self, index: int) -> list[str]:
+        """Return each spelling once, which is enough to tell a column's style."""
         cells = self.cells_under(index)
-        return [item for cell in cells for item in _split(cell, "[|@]") if item]
+        return [*{item: None for cell in cells for item in _split(cell, "[|@]") if item}]
 
     def _settled(self, index: int, column: Column) -> Column:
         """Give a column the meaning and unit that its title or its cells leave no doubt of."""
@@ -116,7 +117,7 @@ class Records:
                 message = "may hold offsets, by the title. Write them as atm+50bp; or if they are "
                 self._refuse(column, f"{message}rates, correct the title.")
         if column.name == "notional" and not column.unit:
-            return replace(column, unit=self._from_title(column, scales_in(self._table.title)))
+            return replace(column, unit=self._scale_of_amounts(index, column))
         if column.unit and not _may_have(column.name, column.unit):
             self._refuse(column, f"cannot be in {column.unit}; correct the heading.")
             return replace(column, unit="")
@@ -125,6 +126,15 @@ class Records:
         if column.name in _MOST_DECIMAL and not column.unit:
             return replace(column, unit=self._unit_of_bare_rates(index, column))
         return column
+
+    def _scale_of_amounts(self, index: int, column: Column) -> str:
+        scales = scales_in(self._table.title)
+        digits = (re.sub(r"[.,]\d{1,2}$|[,.' ]", "", item) for item in self._items_under(index))
+        is_named = re.search("notional|nominal|amount|size", self._table.title, re.I)
+        if scales and not is_named and largest_of(digits) >= _LEAST_WHOLE_AMOUNT:
+            self._findings.note(f"{column.heading} is read in full, not in {min(scales)}.")
+            return ""
+        return self._from_title(column, scales)
 
     def _doubt_per_cent(self, index: int, column: Column) -> None:
         bare = [item for item in self._items_under(index) if is_figure(item) and not unit_of(item)]

@@ -12,7 +12,7 @@ from app.sheets.figures import value_of
 from app.sheets.findings import Findings, fault, listed
 from app.sheets.workbook import is_workbook, read_workbook
 
-_MOST_TITLES = 20
+_MOST_TITLES, _TELLING_CELLS = 20, 60
 _FOOTNOTE = re.compile(
     r"[*†#] ?\D|(?:source|notes?|remarks?|comments?|n\.?b\.?) ?:|(?:generated|exported|printed|"
     r"prepared|created|as of|end of|page \d)\b",
@@ -35,9 +35,12 @@ class Layout:
     is_own: Callable[[Sequence[str]], bool]
     arrange: Callable[[list[Row]], list[Row]] = list
 
+    def heads(self, row: Row) -> bool:
+        return self.is_heading(row.cells[:_TELLING_CELLS])
+
     def headings_in(self, rows: Iterable[Row]) -> Row | None:
         first = self.arrange(list(islice(rows, _MOST_TITLES)))
-        return next((row for row in first if self.is_heading(row.cells)), None)
+        return next(filter(self.heads, first), None)
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,8 @@ def read_table(
     else:
         rows, separator = _text(data, options, layout)
     rows = layout.arrange(rows)
-    start = next(index for index, row in enumerate(rows) if layout.is_heading(row.cells))
+    if (start := next((i for i, row in enumerate(rows) if layout.heads(row)), None)) is None:
+        raise fault(None, f"The rows are not of one shape; give {layout.wanted}.")
     above, (headings, *body) = rows[:start], rows[start:]
     # A row of dashes is a rule.
     body = [row for row in body if not all(re.fullmatch(r"[-=_–— ]*", cell) for cell in row.cells)]
@@ -111,10 +115,7 @@ def _text(data: bytes, options: SheetOptions, layout: Layout) -> tuple[list[Row]
     separator = min(found)[-1]
     if text.count(separator) > options.most_cells:
         raise fault(None, f"The sheet has over {options.most_cells:,} cells; split it.")
-    rows = list(split_rows(text, separator, strict=True))
-    if not any(layout.is_heading(row.cells) for row in layout.arrange(rows)):
-        raise fault(None, f"The rows are not of one shape; give {layout.wanted}.")
-    return rows, separator
+    return list(split_rows(text, separator, strict=True)), separator
 
 
 def _worksheet(data: bytes, options: SheetOptions, layout: Layout, findings: Findings) -> list[Row]:
@@ -127,8 +128,8 @@ def _worksheet(data: bytes, options: SheetOptions, layout: Layout, findings: Fin
     if len(chosen) > 1:
         raise fault(
             None,
-            f"Any of the worksheets {listed(sheet.name for sheet in chosen)} could be meant, as each has "
-            f"{layout.wanted}. Name one (in the command, as FILE.xlsx:NAME).",
+            f"Any of the worksheets {listed(sheet.name for sheet in chosen)} could be meant, as "
+            f"each has {layout.wanted}. Name one (in the command, as FILE.xlsx:NAME).",
         )
     (sheet,) = chosen
     if sheet.unsaved:
@@ -141,10 +142,7 @@ def _worksheet(data: bytes, options: SheetOptions, layout: Layout, findings: Fin
     width = max(len(row.cells) for row in sheet.rows)
     if width * len(sheet.rows) > options.most_cells:
         raise fault(None, f"The worksheet spans over {options.most_cells:,} cells; split it.")
-    rows = [_padded(row, width) for row in sheet.rows]
-    if not any(layout.is_heading(row.cells) for row in layout.arrange(rows)):
-        raise fault(None, f"The rows are not of one shape; give {layout.wanted}.")
-    return rows
+    return [_padded(row, width) for row in sheet.rows]
 
 
 def _padded(row: Row, width: int) -> Row:

@@ -5,6 +5,7 @@ three facts: the type, the side, and whether it was bought or sold.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -119,7 +120,7 @@ def agreed(facts: Iterable[tuple[str, str]], line: int) -> dict[str, str]:
 
 
 def _plain(cell: str) -> str:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", cell[:300])
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", cell[:300]))
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 

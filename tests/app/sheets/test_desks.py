@@ -205,6 +205,7 @@ def test_a_blotter_in_doubt_is_refused_with_no_advice_to_drop_a_column(text, wor
 @pytest.mark.parametrize(
     ("text", "words"),
     [
+        (f"P&L in thousands\n{row(notional=1e7)}", "read in full, not in thousands"),
         (row(notional="10"), "If that is in millions"),
         (row(id="Sold receiver"), "says sold, but no column does: it is read as bought"),
         (row(**{"Trade date": "2024-01-15"}), "count from today"),
