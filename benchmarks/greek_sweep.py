@@ -29,7 +29,7 @@ _WIDE, _NARROWER, _SEEDS, _DOUBTFUL = 0.1, 4, 16, 4.0
 # A bucket of the curve moves a forward up to so many times as far.
 _LEVERAGE = 3
 # Prices are good to 0.0002 bp beside their noise.
-_ROUND_OFF = 2e-8
+ROUND_OFF = 2e-8
 # These do not put a Greek in doubt.
 _HARMLESS = {"no_implied_volatility", "unusual_volatility", "periods_left_out", "fixings_unused"}
 _HARMLESS |= {"averaging_convexity", "extrapolated", "fixings_shared", "cms_not_standard"}
@@ -129,7 +129,7 @@ def _widely(request: dict, bucket: Bucket, seeds: Iterator[int]) -> tuple[np.nda
         [_prices(request, bucket, n * bucket.wide, next(seeds)) for n in bucket.stencil]
     )
     errors = np.sqrt(weights**2 @ priced[:, 1] ** 2)
-    return weights @ priced[:, 0], errors, 0 * errors + _ROUND_OFF * np.abs(weights).sum()
+    return weights @ priced[:, 0], errors, 0 * errors + ROUND_OFF * np.abs(weights).sum()
 
 
 def _narrowly(request: dict, bucket: Bucket, first_seed: int) -> tuple[np.ndarray, ...]:
@@ -147,7 +147,7 @@ def _narrowly(request: dict, bucket: Bucket, first_seed: int) -> tuple[np.ndarra
     square = 0.5 if bucket.path == "gamma" else 0.0
     quotients = near + (far - near) * (square / size**2 - 1) / 3
     errors = quotients.std(axis=0, ddof=1) / math.sqrt(_SEEDS)
-    return quotients.mean(axis=0), errors, 0 * errors + _ROUND_OFF * bucket.scale(bucket.wide)
+    return quotients.mean(axis=0), errors, 0 * errors + ROUND_OFF * bucket.scale(bucket.wide)
 
 
 def score_request(seed: int, paths: int = 4096, clocked: bool = False) -> Outcome:
