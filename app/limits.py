@@ -78,6 +78,14 @@ class Limits:
             "ask for the Greeks or scenarios of fewer products at a time",
             400,
         )
+        self.scenarios = Limit(s.max_scenarios, "LEVY_LIBOR_MAX_SCENARIOS", "scenarios", split)
+        self.scenario_numbers = Limit(
+            s.max_scenario_numbers,
+            "LEVY_LIBOR_MAX_SCENARIO_NUMBERS",
+            "zero rates and volatilities in its scenarios",
+            split,
+            40,
+        )
         self.quotes = Limit(s.max_quotes, "LEVY_LIBOR_MAX_QUOTES", "quotes", "fit to fewer", 20_000)
         self.quoted_caplets = Limit(
             s.max_quoted_caplets,
@@ -108,6 +116,8 @@ class Limits:
                     self.check_length(length, loc[2:])
             case ("products",):
                 self.products.check(length, *loc)
+            case ("scenarios",):
+                self.scenarios.check(length, *loc)
             case ("quotes",):
                 self.quotes.check(length, *loc)
             case ("market", "discount_curve" | "forward_curve", _):

@@ -90,6 +90,8 @@ class Settings(BaseSettings):
     max_cash_flows: PositiveInt = 400_000
     max_caplets: PositiveInt = 100_000
     max_payments: PositiveInt = 1_000_000
+    max_scenarios: PositiveInt = 2_000
+    max_scenario_numbers: PositiveInt = 8_000_000
     max_quotes: PositiveInt = 5_000
     max_quoted_caplets: PositiveInt = 20_000
     max_parameters: PositiveInt = 1_500

@@ -75,6 +75,9 @@ class Translation:
                         market = model.market if model else given.market.to_core()
                 moves = {name: own for name, own in given if name not in ("market", "model")}
                 scenarios.append(core.Scenario(**moves, market=market, model=model))
+            pillars = sum(len(curve.times) for curve in (market or self.market).curves.values())
+            volatilities = model.timeline.loadings.size if model else 0
+            limits.scenario_numbers.add(pillars + volatilities, "scenarios")
         return scenarios
 
     def _dated_tenor(self, request: ModelRequest, given: Schedule | None) -> core.Tenor:

@@ -45,6 +45,7 @@ class Shape:
     greeks: tuple[str, ...] = ()
     greeks_of: str = "each"
     hedges: int = 0
+    scenarios: int = 0
     clock: bool = False
     dates: int = 0
 
@@ -80,6 +81,8 @@ class Shape:
             request["exposure"] = {"period": self.years / self.dates}
         if self.greeks:
             request |= {"greeks": self.greeks, "greeks_of": self.greeks_of}
+        if self.scenarios:
+            request["scenarios"] = [{"rates": 1e-5 * (n + 1)} for n in range(self.scenarios)]
         if self.hedges:
             request["hedges"] = [
                 replace(self, kind="swaption")._product(n) for n in range(self.hedges)
@@ -311,5 +314,10 @@ EXTREMES = {
     "exposure of 20 callables with a memory": Shape(
         kind="callable", products=20, rates=20, states=2, dates=40, paths=4096
     ),
+    "300 scenarios on a caplet": Shape(scenarios=300),
+    "20 scenarios on 500 swaptions": Shape(kind="swaption", products=500, scenarios=20),
+    "30 scenarios on a clock": Shape(kind="swaption", products=60, scenarios=30, clock=True),
+    "10 scenarios on a Bermudan": Shape(kind="bermudan", paths=8192, scenarios=10),
+    "theta of 20 caps": Shape(kind="cap", products=20, paths=16384, greeks=("theta",)),
     "2,000 hedges": Shape(kind="swaption", rates=80, greeks=("vega",), hedges=2000, paths=256),
 }

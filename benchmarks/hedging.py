@@ -113,7 +113,7 @@ def main() -> None:
         "coterminals, `normal_vols` held": ("auto", "normal_vols"),
         "and five options on 2 years": (coterminals + short, "normal_vols"),
     }
-    with tempfile.TemporaryDirectory() as logs, serving(Path(logs)) as server:
+    with tempfile.TemporaryDirectory() as logs, serving(Path(logs), timeout=3000) as server:
         position = HedgedBermudan(lambda route, r: post(server, r, route), request, 10, 65536)
         hedges = [position.hedge(*choice) for choice in choices.values()]
         batches = (moves[first : first + 5] for first in range(0, len(moves), 5))

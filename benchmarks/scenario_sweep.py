@@ -37,7 +37,8 @@ def _figures(request: dict, seed: int, scenario: dict | None = None) -> np.ndarr
     request = changed(request, "simulation.seed", seed) | {"scenarios": [scenario or {}]}
     results = answer("book", request)["results"]
     picked = [
-        r["scenarios"][0]["change"] if scenario else [*r["prices"].values()][0] for r in results
+        r["scenarios"][0]["change"] if scenario else next(iter(r["prices"].values()))
+        for r in results
     ]
     return np.array([(own["value"], own["std_error"]) for own in picked]).T
 

@@ -237,5 +237,6 @@ def test_a_move_may_not_break_the_driver_s_moments(parts):
 
 def test_scenarios_count_towards_the_limits():
     request = BOOK | {"scenarios": [{"rates": n * 1e-5} for n in range(200)]}
-    assert refusal("book", request, max_results=900)["loc"] == ["body", "scenarios"]
+    for limit in ({"max_results": 900}, {"max_scenarios": 199}, {"max_scenario_numbers": 900}):
+        assert refusal("book", request, **limit)["loc"] == ["body", "scenarios"]
     assert "scenarios" in refusal("book", request, max_work=1e9)["msg"]

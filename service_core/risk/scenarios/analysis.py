@@ -66,6 +66,7 @@ class ScenarioAnalysis:
         self._with_theta, self._notices = with_theta, list[Notice]()
         self._chains: list[list[Term]] = []
         chains = Chains(held, check_tenor)
+        self._decay = chains.decay
         for index, scenario in enumerate([*scenarios, *[Scenario(days=1)] * with_theta]):
             checkpoint()
             with self._naming(index):
@@ -147,11 +148,12 @@ class ScenarioAnalysis:
                 yield parts
 
     def _weighted(self, term: Term, valued: _Valued) -> Floats:
-        if term.of_outputs is None:
+        if not term.is_decay:
             figures, doubts = valued.of_trades, 0.0
         else:
             assert valued.of_outputs is not None
-            weights, doubted = term.of_outputs
+            world = term.valuation.world
+            weights, doubted = self._decay(world.passed)[world.lasts]
             figures = (valued.of_outputs * weights) @ self._held.holdings
             doubts = (valued.of_outputs[0] * doubted) @ self._held.holdings
         weighted: Floats = np.insert(figures, 1, doubts, axis=0) * term.of_trades

@@ -5,7 +5,7 @@ Each part is the difference of two worlds that share as much of their noise as t
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,15 +39,15 @@ class Valuation(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A valuation counts in each part with its `signs`, and with these weights, if any.
+    """A valuation counts in each part with its `signs`, and for each trade with a weight.
 
-    `of_outputs` are those of `time_decay`.
+    One that `is_decay` has a weight for each output instead, which `Chains.decay` gives.
     """
 
     valuation: Valuation
     signs: Floats
     of_trades: Floats | float = 1.0
-    of_outputs: Floats | None = None
+    is_decay: bool = False
 
 
 def moved_paths(task: Task, paths: int) -> int:
@@ -62,6 +62,8 @@ class Chains:
     def __init__(self, held: Portfolio, check_tenor: Callable[[Tenor], None]) -> None:
         self._held, self._check_tenor = held, check_tenor
         self._time = cache(self._time_terms)
+        # These weights are too large to keep for every scenario.
+        self.decay = lru_cache(maxsize=1)(self._decay)
 
     def of(self, scenario: Scenario) -> tuple[list[Term], list[Notice]]:
         held, today = self._held, self._held.today.market
@@ -91,13 +93,13 @@ class Chains:
             return []
         terms = [self._later(passed), Term(Valuation(World(passed), False), -_TIME)]
         if self._held.pricer:
-            decay = time_decay(self._held.task.outputs, self._held.task.grid, passed)
-            terms += (
-                Term(Valuation(World(passed, lasts), False), _TIME, of_outputs=weights)
-                for lasts, weights in decay.items()
-                if weights[:, self._held.holdings.nonzero()[0]].any()
-            )
+            held = self._held.holdings.nonzero()[0]
+            spans = (lasts for lasts, own in self.decay(passed).items() if own[:, held].any())
+            terms += (Term(Valuation(World(passed, n), False), _TIME, is_decay=True) for n in spans)
         return terms
+
+    def _decay(self, passed: float) -> dict[float, Floats]:
+        return time_decay(self._held.task.outputs, self._held.task.grid, passed)
 
     def _later(self, passed: float) -> Term:
         """Give the values after the days. Unless a flow is paid in them, they have just grown."""

@@ -10,10 +10,13 @@ from service_core.montecarlo.workload import Cost, Stage
 from service_core.pricing.planning.estimate import CostEstimate
 from service_core.risk.scenarios.chains import Valuation, moved_paths
 from service_core.risk.scenarios.portfolio import Portfolio
+from service_core.risk.scenarios.worlds import Setting, World
 
 _REMEDY = "use fewer scenarios, or fewer products at a time"
-# The caller moves a market twice, in so many nanoseconds for each pillar of a curve from quotes.
-_QUOTE_NANOSECONDS = 1.5e6
+# The caller moves a market in so many nanoseconds for each pillar of a curve from quotes.
+_QUOTE_NANOSECONDS = 1e6
+# This share of a control's cost is the inversion of its law.
+_LAW_SHARE = 0.8
 
 
 def stage(
@@ -38,8 +41,17 @@ def stage(
                 own = estimates[id(task.model)] = CostEstimate(task, simulation, copies)
             plan, fitting, _, paths = own.stages
             cost += plan.cost + fitting.cost + (share if is_move else 1) * paths.cost
-            if is_move and not (world.curves and world.curves.market):
-                cost += own.drifts + -1 * own.design
+            if is_move:
+                cost += -1 * _kept_by_the_anchor(own, world, held)
             # A worker keeps the anchor's design beside the world's own.
             most = max(most, own.planning_bytes * is_move + max(s.worker_bytes for s in own.stages))
     return Stage("the scenarios" if loc == ("scenarios",) else "theta", cost, most, loc, _REMEDY)
+
+
+def _kept_by_the_anchor(own: CostEstimate, world: World, held: Portfolio) -> Cost:
+    """A move has its anchor's laws, and its observables too unless fixings change the trades."""
+    if world.curves is None and world.scale == 1:
+        return Cost()
+    laws = _LAW_SHARE * own.task.variance_reduction * own.census.controls * own.control
+    setting = Setting(world, held.today, None)
+    return laws if setting.has_other_fixings else laws + own.design + -1 * own.drifts

@@ -100,12 +100,16 @@ class Setting:
             changed = [_after(trade, self.world.passed) for trade in changed]
         return trades if changed == trades else changed
 
+    @property
+    def has_other_fixings(self) -> bool:
+        later, today = self.market, self.today.market
+        return (later.valuation_date, later.fixings) != (today.valuation_date, today.fixings)
+
     @cached_property
     def fixings(self) -> FixingsOnTheWay | None:
-        later, today = self.market, self.today.market
-        if (later.valuation_date, later.fixings) == (today.valuation_date, today.fixings):
+        if not self.has_other_fixings:
             return None
-        return FixingsOnTheWay(self.today, later, self._spliced)
+        return FixingsOnTheWay(self.today, self.market, self._spliced)
 
     def settled_in_cash(self, option: Option) -> tuple[float, float]:
         """Value an option's swap, and then the cash that is paid for it on the way."""
