@@ -14,8 +14,8 @@ export function cellContent(cell, room = 0) {
   return element("span", { className: cell?.tone ?? "" }, cell?.text ?? cell ?? "–", (room > 0 || cell?.errorText) && error);
 }
 
-// `barsOf` is the column whose figures are also drawn as bars.
-export function table(name, headings, rows, { total, barsOf } = {}) {
+// `barsOf` is the column whose figures are also drawn as bars, and `text` a footnote.
+export function table(name, headings, rows, { total, barsOf, text } = {}) {
   const shown = rows.slice(0, MOST_ROWS);
   const columns = headings.map((_, column) => [...shown, total || []].map((cells) => cells[column]));
   const classes = columns.map((cells) => (cells.some(isFigure) ? "figure" : ""));
@@ -34,7 +34,7 @@ export function table(name, headings, rows, { total, barsOf } = {}) {
   const region = element("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: name }, element("table", { ariaLabel: name }, head, body, foot));
   const sheet = () => asSheet(name, headings, total ? [...rows, total] : rows);
   const cut = rows.length > MOST_ROWS && `The first ${MOST_ROWS} of ${rows.length} rows. A download has them all.`;
-  const node = element("div", { className: "table" }, region, downloadButtons(name, ["csv", "xlsx"], () => [sheet()], cut));
+  const node = element("div", { className: "table" }, region, downloadButtons(name, ["csv", "xlsx"], () => [sheet()], cut || text));
   sheets.set(node, sheet);
   return node;
 }

@@ -2,10 +2,9 @@
 import { figure, money, notional } from "../common/cells.js";
 import { table } from "../common/table.js";
 
-// `trades` are as they were sent: each has its `name`, `terms`, `notional` and `remarks`.
+// `trades` are as they were sent: each has its `name`, `notional` and `remarks`.
 export function pricesTable({ results, total }, trades) {
   const remarks = [...new Set(trades.flatMap((trade) => Object.keys(trade.remarks)))];
-  const hasRights = results.some((result) => result.upper_bound);
   // A structured swap or a bond has no strike, though its result says 0.
   const rate = (result, field) => figure(["structured", "bond"].includes(result.type) ? null : result[field], 100, 3);
   const columns = [
@@ -17,11 +16,12 @@ export function pricesTable({ results, total }, trades) {
     ["Strike, %", (result) => rate(result, "strike")],
     ["Forward, %", (result) => rate(result, "forward")],
     ["Volatility, bp", (result) => figure(result.prices.full.normal_vol, 1e4, 1)],
-    ...(hasRights ? [["Other bound", (result) => money(otherBound(result))]] : []),
+    ["Other bound", (result) => money(otherBound(result))],
     ...remarks.map((heading) => [heading, (_, trade) => trade.remarks[heading] ?? ""]),
-  ];
+  ].filter(([, cell]) => results.some((result, index) => cell(result, trades[index])));
   const rows = results.map((result, index) => columns.map(([, cell]) => cell(result, trades[index])));
-  return table("Prices", columns.map(([heading]) => heading), rows, { total: rows.length > 1 && columns.map(([, , cell]) => cell ?? "") });
+  const bounds = results.some(otherBound) && "With rights to exercise, the price is that of a fitted rule. The true value lies between it and the other bound.";
+  return table("Prices", columns.map(([heading]) => heading), rows, { total: rows.length > 1 && columns.map(([, , cell]) => cell ?? ""), text: bounds });
 }
 
 // With rights to exercise, the price is one bound, and the true value lies between the two.

@@ -75,6 +75,9 @@ function spoken(name, text) {
 export const withUnit = (text, unit) =>
   text.split("|").map((item) => (unit && /^[\s+\-−]*[\d.,]+\s*$/.test(item) ? `${item.trim()}${unit}` : item)).join("|");
 
+// The service's example of a number is a decimal, which a field in % or bp would read otherwise.
+export const withoutExample = (message) => message.replace(", such as 0.035", "");
+
 // One row under its headings, for the service to read.
 export function asSheet(cells) {
   const filled = Object.entries(cells).filter(([, text]) => text.trim());
@@ -89,5 +92,5 @@ export function described({ type, side, exercise, expiry, start, maturity, lengt
   const what = !way ? name : type.startsWith("cap") ? way : `${way} ${type === "bermudan" ? name : type}`;
   const from = exercise || expiry || start;
   const when = length ? [from, length].filter(Boolean).join(" into ") : [from, maturity].filter(Boolean).join(" to ");
-  return [what, when, strike].filter(Boolean).join(", ");
+  return [what, when, strike && withUnit(strike, UNITS.strike)].filter(Boolean).join(", ");
 }

@@ -20,7 +20,7 @@ export function exposureView({ profile, cva, dva, quantile }) {
       cva && ["CVA", money(cva), "the cost of their default"],
       dva && ["DVA", money(dva), "the gain from your own"],
       peak("epe", "Peak expected exposure", "discounted"),
-      peak("pfe", "Peak potential exposure", `the ${short(100 * quantile, 4)}% quantile`),
+      peak("pfe", "Peak potential exposure", `${short(100 * quantile, 4)}% quantile`),
     ]),
     profilePlot(profile),
     fold("The profile, date by date", table("Exposure", ["Date", "Mean value", "Expected exposure", "Expected negative exposure", "Potential exposure"], rows)),

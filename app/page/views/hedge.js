@@ -1,10 +1,12 @@
 // The whole hedge as a list of trades: options that cancel the vega, then the curves' own
 // instruments, which cancel the delta that is left.
 import { notional } from "../common/cells.js";
-import { capital, short } from "../common/format.js";
+import { capital, counted, short } from "../common/format.js";
 import { table } from "../common/table.js";
 
 const HEADINGS = ["Trade", "Notional", "Instrument", "Strike", "Start", "End", "Cancels", "Risk, per bp"];
+// A trade that cancels less than this share of the largest risk is not worth booking.
+const NEGLIGIBLE = 1e-4;
 
 // Each curve of a delta that has buckets, with the `notionals` and `quotes` of its hedge.
 export function curvesOf(delta, market) {
@@ -29,7 +31,11 @@ export function hedgeTable({ delta, vega }, options, market, cell) {
     ...(vega?.hedges ?? []).map((hedge, index) => optionRow(hedge, options?.[index] ?? {}, cell)),
     ...(delta ? curvesOf(delta, market) : []).flatMap((curve) => curve.notionals.map((_, index) => quoteRow(curve, index, cell))),
   ].filter(([, size]) => size.value > 0);
-  return rows.length ? table("Hedge", HEADINGS, rows) : null;
+  const risk = (row) => Math.abs(row.at(-1).value);
+  const largest = Math.max(...rows.map(risk));
+  const kept = rows.filter((row) => risk(row) >= NEGLIGIBLE * largest);
+  const dust = rows.length > kept.length && `Left out, as under ${100 * NEGLIGIBLE}% of the largest risk: ${counted(rows.length - kept.length, "trade")}.`;
+  return rows.length ? table("Hedge", HEADINGS, kept, { text: dust }) : null;
 }
 
 const action = (words, isLong) => ({ text: words, value: words, tone: isLong ? "tag long" : "tag short" });
