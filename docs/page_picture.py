@@ -16,9 +16,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, serving(Path(folder)) as server, new_tab() as page:
         page.set_viewport_size({"width": 1480, "height": 1000})
         page.goto(server.url)
-        page.get_by_role("button", name="7Y Bermudan").click()
-        page.get_by_label("Price all the trades").uncheck()
-        page.get_by_label("Price 7Y Bermudan").check()
         press(page, "Price")
         drawn(page, "Exposure profile")
         shot = Image.open(io.BytesIO(page.screenshot())).convert("RGB")

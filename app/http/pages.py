@@ -33,16 +33,12 @@ def _as_pasted(sheet: str) -> str:
 
 
 def _sample() -> dict[str, str]:
-    """Give what the desk's boxes hold at first: the guide's market and book."""
+    """Give what the desk's boxes hold at first: the guide's market, with the page's own trades."""
     market = json.loads(sheet_text("market.json"))["market"]
-    return {
-        "date": market["valuation_date"],
-        "index": market["discount_curve"]["index"],
-        "curve": _as_pasted(sheet_text("swaps.csv")),
-        "quotes": _as_pasted(sheet_text("vols.csv")),
-        "trades": _as_pasted(sheet_text("book.csv")),
-        "scenarios": _as_pasted((_PAGE / "desk/scenarios.csv").read_text(encoding="utf-8")),
-    }
+    sheets = {"curve": sheet_text("swaps.csv"), "quotes": sheet_text("vols.csv")}
+    sheets |= {path.stem: path.read_text("utf-8") for path in (_PAGE / "samples").glob("*.csv")}
+    pasted = {name: _as_pasted(text) for name, text in sheets.items()}
+    return pasted | {"date": market["valuation_date"], "index": market["discount_curve"]["index"]}
 
 
 def page_router() -> APIRouter:

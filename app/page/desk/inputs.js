@@ -29,14 +29,14 @@ export class Inputs {
       kind: "trades",
       list: "products",
       noun: "trade",
-      rows: 7,
-      sample: setup.sample.trades,
+      rows: 6,
+      sample: setup.sample.blotter,
       index: this.market.index,
       options: { type: new Field("Product, if no column says", select({ "": "As the sheet shows", ...KIND_NAMES })) },
       onEdit: onTrades,
       onRead: (products, remarks) => this.ticket.load(products, remarks),
     });
-    const hint = "A scenario in each row: a move of rates, a factor on volatilities, or days that pass.";
+    const hint = "A scenario in each row: a move of all rates or of some maturities, a factor on volatilities, or days that pass.";
     this.scenarios = new Sheet({ title: "Scenarios", hint, kind: "scenarios", list: "scenarios", noun: "scenario", rows: 11, sample: setup.sample.scenarios, onEdit: onTrades });
     const back = button("Use the sheets again", () => this.adopt(null));
     this.#adoption = element("div", { className: "card heading", hidden: true }, "The market and the model are those of the workbench's fit.", back);

@@ -66,4 +66,4 @@ const modelRisk = {
 };
 
 // In the order of asking. Model risk is last, since it waits for four more fits.
-export const QUESTIONS = [hedge, greek("Theta", "theta", money), scenarios, greek("Gamma", "gamma", estimate), exposure, modelRisk];
+export const QUESTIONS = [hedge, greek("Theta", "theta", money), scenarios, exposure, greek("Gamma", "gamma", estimate), modelRisk];

@@ -79,12 +79,13 @@ def desk(sample):
     sheets = {"Curve": CURVE, "Volatilities": GRID, "Scenarios": SCENARIOS, "Blotter": BLOTTER}
     for title, text in sheets.items():
         box(sample, title).fill(text)
-    expect(sample.get_by_text("2 trades read")).to_be_visible()
+    expect(term(sample, "Name")).to_have_value("007")
     return sample
 
 
 def test_the_sample_is_ready_and_its_fit_shows_the_smiles_and_the_future(sample):
     page, quotes = sample, example("sofr-calibration")["quotes"]
+    expect(term(page, "Notional")).to_have_value("25mm")
     expect(page.locator("#context")).to_contain_text("Sample curve and volatilities")
     expect(page.locator("#sheets .read")).to_have_count(4)
     press(page, "Fit only")
@@ -109,7 +110,7 @@ def test_the_sample_is_ready_and_its_fit_shows_the_smiles_and_the_future(sample)
 def test_pasted_sheets_lead_to_a_price_and_to_all_its_risks(desk):
     page = desk
     press(page, "Price")
-    _, price, hedge, theta, ladder, gamma, exposure, others, models = calls(page)
+    _, price, hedge, theta, ladder, exposure, gamma, others, models = calls(page)
     total, greeks = price[2]["total"]["prices"]["full"]["value"], hedge[2]["total"]["greeks"]
     delta = greeks["delta"]["parallel"]["value"]
     assert [result["strike"] for result in price[2]["results"]] == [0.0375, 0.035]
@@ -333,4 +334,4 @@ def test_the_sheets_are_read_once_a_key_is_given(blank, keyed_server):
     expect(blank.get_by_label("API key")).to_be_focused()
     blank.wait_for_load_state("networkidle")
     blank.keyboard.type("first-secret\n")
-    expect(blank.get_by_role("button", name="7Y Bermudan")).to_be_visible()
+    expect(blank.get_by_role("button", name="10Y Bermudan")).to_be_visible()

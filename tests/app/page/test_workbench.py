@@ -109,6 +109,7 @@ def test_the_paper_s_caplets_are_one_click_from_the_desk(blank, server):
         ("dated-cap", "The smile of each scheme", 3),
         ("calibration", "Fitted against quoted", 5),
         ("bermudan", "Bounds and exercises of 5Y Bermudan", 4),
+        ("exposure", "Exposure", 1),
         ("swaption-greeks", "Greeks of 2y into 2.5y", 2),
     ],
 )
