@@ -3,6 +3,7 @@ import { element } from "./dom.js";
 import { downloadButtons } from "./download.js";
 
 const MOST_ROWS = 1000;
+const LONGEST_UNWRAPPED = 24;
 const sheets = new WeakMap();
 
 const isFigure = (cell) => typeof cell?.value === "number";
@@ -25,7 +26,7 @@ export function table(name, headings, rows, { total, barsOf, text } = {}) {
     element(
       "tr",
       {},
-      cells.map((cell, column) => element(tag, { className: classes[column] }, cellContent(cell, rooms[column]))),
+      cells.map((cell, column) => element(tag, { className: cell?.length > LONGEST_UNWRAPPED ? `${classes[column]} wraps` : classes[column] }, cellContent(cell, rooms[column]))),
       barsOf != null && element("td", { className: "bar", ariaHidden: true }, tag === "td" && reach > 0 && bar(cells[barsOf].value / reach)),
     );
   const head = element("thead", {}, line("th", headings));

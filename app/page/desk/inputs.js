@@ -7,7 +7,7 @@ import { Market } from "./market.js";
 import { Settings } from "./settings.js";
 import { Sheet } from "./sheet.js";
 import { showStep, showTicket } from "./steps.js";
-import { KIND_NAMES, labelOf, withoutExample } from "./terms.js";
+import { KIND_NAMES, labelOf, reworded } from "./terms.js";
 import { Ticket } from "./ticket.js";
 
 export class Inputs {
@@ -109,8 +109,8 @@ export class Inputs {
     return problems.flatMap(({ loc, msg }) => {
       const path = loc[0] === "body" ? loc.slice(1) : [];
       const { field, trade, heading, place } = this.#locate(path, trades) ?? {};
-      trade?.problems.push({ heading, text: msg });
-      field?.complain(place ? `${place}: ${msg}` : withoutExample(msg));
+      trade?.problems.push({ heading, text: reworded(msg) });
+      field?.complain(place ? `${place}: ${msg}` : reworded(msg));
       return field || trade ? [] : [path.length ? `${dotted(path)}: ${msg}` : msg];
     });
   }

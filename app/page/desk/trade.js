@@ -1,6 +1,6 @@
 // One trade on the ticket: the product that the service read, and the cells that show it.
 import { problemsOf, readSheet } from "../common/service.js";
-import { asSheet, cellsOf, KINDS, withoutExample } from "./terms.js";
+import { asSheet, cellsOf, KINDS, reworded } from "./terms.js";
 
 export class Trade {
   isTicked = true;
@@ -40,7 +40,7 @@ export class Trade {
       this.product = { ...this.product, ...Object.fromEntries(fields.map((field) => [field, products[0][field]])) };
       return true;
     } catch (error) {
-      this.problems = problemsOf(error).map(({ msg }) => this.#placed(withoutExample(msg).replace(/^line \d+: /, "")));
+      this.problems = problemsOf(error).map(({ msg }) => this.#placed(reworded(msg).replace(/^line \d+: /, "")));
       return false;
     }
   }

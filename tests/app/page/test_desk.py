@@ -300,7 +300,9 @@ def test_a_dropped_workbook_is_priced_on_two_curves_with_its_fixings(desk):
     expect(box(page, "Discount curve")).to_have_value(text.decode())
 
     press(page, "Price", "Not done.")
-    expect(box(page, "Fixings")).to_have_accessible_description(re.compile("2024-12-12"))
+    expect(page.get_by_role("group", name="Terms")).to_contain_text("2024-12-12 to the past fix")
+    page.get_by_role("tab", name="Sheets").click()
+    page.get_by_text("Past fixings, for seasoned trades").click()
     box(page, "Fixings").fill("Date\tRate\n2024-12-12\t2.65%\n")
     press(page, "Price")
     market = calls(page)[-1][1]["market"]

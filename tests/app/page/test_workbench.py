@@ -57,10 +57,11 @@ def test_a_fit_of_one_s_own_is_priced_on_the_desk_even_on_plain_times(blank, ser
     del paper["products"]
     page.goto(f"{server.url}/#calibration")
     run_json(page, paper | {"quotes": quotes, "fit": ["volatility"]})
-    expect(tile(page, "Fit")).to_have_text("Converged")
+    expect(page.locator("#results")).to_contain_text("Converged2 quotes")
     page.get_by_role("button", name="Price a Bermudan in this model").click()
-    expect(tile(page, "Vega")).to_contain_text(",")
-    fit = [reply for route, _, reply in calls(page) if route == "calibrate"][-1]
+    expect(tile(page, "Price")).to_contain_text("±")
+    finished(page)
+    fit = next(reply for _, request, reply in calls(page) if request.get("quotes") == quotes)
     _, request, reply = next(call for call in calls(page) if call[0] == "price/book")
     assert request["model"] == fit["model"]
     assert [exercise["time"] for exercise in reply["results"][0]["exercises"]] == [1, 2]
