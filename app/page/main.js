@@ -30,6 +30,7 @@ function follow() {
   const name = location.hash.slice(1);
   const example = examples.find((other) => other.name === (name === "workbench" && !choice.value ? FIRST_EXAMPLE : name));
   const isDesk = !example && name !== "workbench";
+  scrollTo(0, 0);
   [byId("desk-screen").hidden, byId("workbench-screen").hidden] = [!isDesk, isDesk];
   const links = [...document.querySelectorAll("header nav a")];
   const current = links.find(({ hash }) => hash === (isDesk ? "#desk" : location.hash)) ?? byId("to-workbench");

@@ -103,6 +103,7 @@ export class Desk {
   }
 
   async #fitted(step) {
+    step("Fit");
     const request = this.#inputs.market.request();
     const fit = this.#inputs.adopted ?? (this.#fit?.isOf(request) ? this.#fit : await Fit.of(request, step));
     if (fit !== this.#fit) {
@@ -120,7 +121,7 @@ export class Desk {
         await this.#ask(question, board, order, step);
       } catch (error) {
         if (!(error instanceof Refused)) throw error;
-        const problems = problemsOf(error);
+        const problems = relocated(problemsOf(error), question);
         this.#inputs.complain(problems, []);
         const placed = ({ loc, msg }) => [this.#inputs.whereIs(loc.slice(1), this.#sent), msg].filter(Boolean).join(": ");
         board.fail(question.name, problems.map(placed).join("\n"));
@@ -137,6 +138,8 @@ export class Desk {
     board.asked(question.name, question.route, request);
     const reply = await post(question.route, request, step(question.name));
     board.show(question.show(reply, order));
-    board.warn(reply.warnings);
+    board.warn(relocated(reply.warnings, question));
   }
 }
+
+const relocated = (notices, { relocate }) => (relocate ? notices.map((notice) => ({ ...notice, loc: relocate(notice.loc) })) : notices);

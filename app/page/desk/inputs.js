@@ -93,7 +93,7 @@ export class Inputs {
       const heading = rest.filter((part) => typeof part === "string").join(".");
       return { trade: trades[index], heading, name: this.ticket.nameOf(trades[index]), place: heading && labelOf(heading).toLowerCase() };
     }
-    if (top === "scenarios" && this.scenarios.entries[index] && !rest.includes("model")) {
+    if (top === "scenarios" && this.scenarios.entries[index]) {
       return { field: this.scenarios.field, name: this.scenarios.title, place: this.scenarios.placeOf(path.slice(1)) };
     }
     return this.settings.locate(path) ?? (this.adopted ? undefined : this.market.locate(path));
@@ -110,7 +110,7 @@ export class Inputs {
       const path = loc[0] === "body" ? loc.slice(1) : [];
       const { field, trade, heading, place } = this.#locate(path, trades) ?? {};
       trade?.problems.push({ heading, text: reworded(msg) });
-      field?.complain(place ? `${place}: ${msg}` : reworded(msg));
+      field?.complain(place ? `${place}: ${reworded(msg)}` : reworded(msg));
       return field || trade ? [] : [path.length ? `${dotted(path)}: ${msg}` : msg];
     });
   }

@@ -61,6 +61,8 @@ const modelRisk = {
     const alternatives = await fit.alternatives(step);
     return alternatives.length > 0 && { ...book, scenarios: alternatives.map(({ name, model }) => ({ id: name, model })) };
   },
+  // Its scenarios are not the user's, so what is said of one must not point to their sheet.
+  relocate: (loc) => loc?.map((part) => (part === "scenarios" ? "alternatives" : part)),
   unasked: "The fit has no alternatives.",
   show: ({ total }, { fit }) => ({ tiles: { "Model risk": modelRange(total) }, cards: { "Model risk": modelRiskTable(total, fit) } }),
 };

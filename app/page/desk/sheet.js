@@ -3,6 +3,7 @@ import { button, card, element, fill, note, select } from "../common/dom.js";
 import { clearErrors, Field, input } from "../common/field.js";
 import { counted } from "../common/format.js";
 import { problemsOf, readSheet } from "../common/service.js";
+import { reworded } from "./terms.js";
 
 const PAUSE = 400;
 const UNSAID = "As the sheet shows";
@@ -80,7 +81,7 @@ export class Sheet {
   #show({ reply, error }) {
     [this.entries, this.places] = [reply[this.#spec.list] ?? [], reply.places ?? []];
     clearErrors(this.node);
-    for (const { msg } of error ? problemsOf(error) : []) this.field.complain(msg);
+    for (const { msg } of error ? problemsOf(error) : []) this.field.complain(reworded(msg));
     const count = this.entries.length > 0 && element("p", { className: "read" }, `${counted(this.entries.length, this.#spec.noun)} read`);
     fill(this.#summary, count, (reply.notes ?? []).map(note));
     if (error) {

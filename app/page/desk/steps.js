@@ -5,6 +5,7 @@ const tabs = [...byId("tabs").children];
 const panelOf = (tab) => byId(tab.getAttribute("aria-controls"));
 
 export function showStep(name) {
+  if (byId(name).hidden) scrollTo(0, 0);
   for (const tab of tabs) {
     const isChosen = panelOf(tab).id === name;
     [tab.ariaSelected, tab.tabIndex, panelOf(tab).hidden] = [isChosen, isChosen ? 0 : -1, !isChosen];
