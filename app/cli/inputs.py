@@ -16,6 +16,7 @@ from app.limits import Limits
 from app.reading import read_document
 from app.settings import Settings
 from app.sheets.cells import SheetOptions
+from app.sheets.figures import FigureReader
 from app.sheets.findings import SheetError
 from app.sheets.fixings import read_fixings
 from app.sheets.reading import Reader, read_curve, read_quotes, read_trades
@@ -43,11 +44,25 @@ _FIELDS: dict[str, _Path] = {
     "paths": ("simulation", "paths"),
     "sequence": ("simulation", "sequence"),
     "hold": ("hold",),
+    "spread": ("exposure", "counterparty", "spread"),
+    "own_spread": ("exposure", "own", "spread"),
+    "margin_days": ("exposure", "collateral", "margin_days"),
+    "period": ("exposure", "period"),
+    "quantile": ("exposure", "quantile"),
+}
+# Where there is no JSON, a message's remedy is a flag.
+_REMEDIES = {
+    "set its extrapolate to true": "give --extrapolate",
+    "market.discount_curve": "--curve",
+    "market.forward_curve;": "--forward-curve;",
+    "market.fixings": "--fixings",
+    "simulation.paths": "--paths",
 }
 _MOVE = r"(?:\+-|±|[+-])?(?:\d+\.?\d*|\.\d+) ?(?:bps?|%)"
 _MOVES = re.compile(rf"{_MOVE}(?: ?[, ] ?{_MOVE})*", re.I)
 # A workbook may unpack to so many times the limit on a request's body.
 _UNPACKED_BODIES = 4
+_USUAL_RECOVERY = "40%"
 
 
 class Refused(Exception):
@@ -91,6 +106,8 @@ class Inputs:
     def describe(self, loc: Sequence[str | int] | None, message: str) -> str:
         """Prefix a message with the file and line that it is about, or else with the field."""
         path = tuple(loc or ())[1:]
+        for field, flag in _REMEDIES.items() if self._source is None else ():
+            message = message.replace(field, flag)
         for length in range(len(path), 0, -1):
             if place := self._places.get(path[:length]):
                 return f"{', '.join(filter(None, (place, dotted(path[length:]))))}: {message}"
@@ -127,6 +144,12 @@ class Inputs:
         self._add_flags()
         for path, (read, sources) in sheets.items():
             self._add_sheets(read, path, sources)
+        if self._given["extrapolate"]:
+            further = self._at(("market", "forward_curves"))
+            names = further if isinstance(further, dict) else ()
+            curves = (_DISCOUNT, _FORWARD, *(("market", "forward_curves", name) for name in names))
+            for curve in filter(self._at, curves):
+                self._put((*curve, "extrapolate"), True)
         if source := self._given.get("model"):
             with self._within_file(source):
                 self._put(("model",), self._model(source), f"the model of {name_of(source)}")
@@ -146,6 +169,8 @@ class Inputs:
         for name, path in _FIELDS.items():
             if given.get(name):
                 self._put(path, given[name], _flag(name))
+        if given["command"] == "exposure":
+            self._add_credit()
         if given["index"]:
             has_forward = given["forward_curve"] or self._at(_FORWARD)
             if given["discount_index"] and not has_forward:
@@ -161,6 +186,23 @@ class Inputs:
             self._put(("hedges",), "auto", "--hedges")
         if given.get("cash_flows") or given.get("table") == "cash_flows":
             self._put(("cash_flows",), True)
+
+    def _add_credit(self) -> None:
+        recovery, threshold = self._given["recovery"], self._given["threshold"]
+        parties = [("exposure", p) for p in ("counterparty", "own") if self._at(("exposure", p))]
+        if recovery and not parties:
+            raise UsageError("--recovery needs a party that may default; add --spread.")
+        for path in ((*party, "recovery") for party in parties):
+            if recovery:
+                self._put(path, recovery, "--recovery")
+            elif self._at(path) is None and (self._given["spread"] or self._given["own_spread"]):
+                self._put(path, _USUAL_RECOVERY)
+                self.notes[:] = [f"The recovery is {_USUAL_RECOVERY}; --recovery sets another."]
+        if threshold:
+            with self._within_file("--threshold"):
+                figures = FigureReader([threshold], ",", self._given["decimal"])
+                amount = figures.read_amount(threshold, "", 0)
+                self._put(("exposure", "collateral", "threshold"), amount, "--threshold")
 
     def _wants_risk(self) -> bool:
         """Say whether a flag has no use without Greeks."""
