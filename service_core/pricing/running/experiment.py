@@ -34,7 +34,7 @@ class Experiment(SentBare):
     """Its sums are [output, estimator], and its last estimator is the lead's bare payoff.
 
     `known` is what must be added to their means: the controls' exact means, and what is certain.
-    Rights are exercised as the evolver `deciding` sees fit. Each chunk has `overruns`, or none does.
+    Rights are exercised as the evolver `deciding` sees fit. All chunks have `overruns`, or none.
     """
 
     evolvers: Evolvers
@@ -113,7 +113,11 @@ class Experiment(SentBare):
         overruns = np.empty((0, paths.count))
         if self.overruns:
             state, ticks = paths.curve_state(0, weighted=True), self.evolvers.generator.ticks
-            times = state.times if len(state.times) else ticks[:, None]
+            times = (
+                state.times
+                if len(state.times)
+                else self.evolvers.lead.dynamics.grid.elapsed(ticks)[:, None]
+            )
             overruns = self.overruns[chunk](state.levels, times)
         return Lookup(self._tables(chunk), places, scales, overruns)
 
