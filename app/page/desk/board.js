@@ -8,6 +8,7 @@ import { diagnosticsFold } from "../views/diagnostics.js";
 import { exercisesCard } from "../views/risk.js";
 import { tile, warnings } from "../views/summary.js";
 import { pricesTable } from "./price.js";
+import { rewordedAll } from "./wording.js";
 
 const TILES = {
   Delta: "+1 bp in rates",
@@ -81,7 +82,7 @@ export class Board {
 
   // Most warnings come with every reply, and are shown once.
   warn(list) {
-    for (const warning of list) this.#warnings.set(JSON.stringify([warning.loc, warning.message]), warning);
+    for (const warning of rewordedAll(list)) this.#warnings.set(JSON.stringify([warning.loc, warning.message]), warning);
     fill(this.#notices, warnings([...this.#warnings.values()], this.#whereIs));
   }
 

@@ -9,6 +9,7 @@ import { Inputs } from "./inputs.js";
 import { QUESTIONS } from "./questions.js";
 import { showStep, showTicket } from "./steps.js";
 import { described } from "./terms.js";
+import { rewordedAll } from "./wording.js";
 
 export class Desk {
   #inputs;
@@ -107,7 +108,7 @@ export class Desk {
     const request = this.#inputs.market.request();
     const fit = this.#inputs.adopted ?? (this.#fit?.isOf(request) ? this.#fit : await Fit.of(request, step));
     if (fit !== this.#fit) {
-      fill(byId("fit"), fitView(fit.reply, fit.request, (path) => this.#inputs.whereIs(path, [])));
+      fill(byId("fit"), fitView({ ...fit.reply, warnings: rewordedAll(fit.reply.warnings) }, fit.request, (path) => this.#inputs.whereIs(path, [])));
       showStep("fit");
     }
     byId("fit").classList.remove("stale");

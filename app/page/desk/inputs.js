@@ -7,8 +7,9 @@ import { Market } from "./market.js";
 import { Settings } from "./settings.js";
 import { Sheet } from "./sheet.js";
 import { showStep, showTicket } from "./steps.js";
-import { KIND_NAMES, labelOf, reworded } from "./terms.js";
+import { KIND_NAMES, labelOf } from "./terms.js";
 import { Ticket } from "./ticket.js";
+import { reworded } from "./wording.js";
 
 export class Inputs {
   // A fit from the workbench, which stands in for the market's sheets.

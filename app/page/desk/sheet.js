@@ -3,7 +3,7 @@ import { button, card, element, fill, note, select } from "../common/dom.js";
 import { clearErrors, Field, input } from "../common/field.js";
 import { counted } from "../common/format.js";
 import { problemsOf, readSheet } from "../common/service.js";
-import { reworded } from "./terms.js";
+import { reworded } from "./wording.js";
 
 const PAUSE = 400;
 const UNSAID = "As the sheet shows";

@@ -75,10 +75,6 @@ function spoken(name, text) {
 export const withUnit = (text, unit) =>
   text.split("|").map((item) => (unit && /^[\s+\-−]*[\d.,]+\s*$/.test(item) ? `${item.trim()}${unit}` : item)).join("|");
 
-// The service speaks of requests. Its example of a number is a decimal, which a field in % or bp
-// would read otherwise.
-export const reworded = (message) => message.replace(", such as 0.035", "").replace("market.fixings", "the past fixings, under Sheets");
-
 // One row under its headings, for the service to read.
 export function asSheet(cells) {
   const filled = Object.entries(cells).filter(([, text]) => text.trim());

@@ -1,6 +1,7 @@
 // One trade on the ticket: the product that the service read, and the cells that show it.
 import { problemsOf, readSheet } from "../common/service.js";
-import { asSheet, cellsOf, KINDS, reworded } from "./terms.js";
+import { asSheet, cellsOf, KINDS } from "./terms.js";
+import { reworded } from "./wording.js";
 
 export class Trade {
   isTicked = true;

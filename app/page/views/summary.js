@@ -13,12 +13,14 @@ export const tiles = (entries) => element("dl", { className: "tiles" }, entries.
 // `whereIs` names the place of a field in the request.
 export function warnings(list, whereIs = dotted) {
   if (!list.length) return null;
-  const item = ({ loc, message }) => {
-    const place = loc && whereIs(loc.slice(1));
-    return element("li", {}, place && element("b", {}, `${place}: `), message);
+  // A book's trades often share a warning, which is then said once.
+  const groups = [...Map.groupBy(list, ({ message }) => message)];
+  const item = ([message, own]) => {
+    const places = own.map(({ loc }) => loc && whereIs(loc.slice(1))).filter(Boolean);
+    return element("li", {}, places.length > 0 && element("b", {}, `${places.join("; ")}: `), message);
   };
-  const cut = list.length > MOST_WARNINGS && `The first ${MOST_WARNINGS} are shown.`;
-  const section = card(counted(list.length, "warning"), cut, element("ul", { tabIndex: 0 }, list.slice(0, MOST_WARNINGS).map(item)));
+  const cut = groups.length > MOST_WARNINGS && `The first ${MOST_WARNINGS} are shown.`;
+  const section = card(counted(groups.length, "warning"), cut, element("ul", { tabIndex: 0 }, groups.slice(0, MOST_WARNINGS).map(item)));
   section.classList.add("warnings");
   return section;
 }
