@@ -6,20 +6,25 @@ from pathlib import Path
 
 from PIL import Image
 
-from tests.app.page.driving import drawn, new_tab, press
+from tests.app.page.driving import new_tab, press
 from tests.processes import serving
 
 PICTURE = Path(__file__).with_name("img") / "page.png"
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder, serving(Path(folder)) as server, new_tab() as page:
-        page.set_viewport_size({"width": 1480, "height": 1000})
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serving(Path(folder)) as server,
+        new_tab() as page,
+    ):
+        page.set_viewport_size({"width": 1560, "height": 1000})
         page.goto(server.url)
         press(page, "Price")
-        drawn(page, "Exposure profile")
         shot = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    shot.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(PICTURE, optimize=True)
+    shot.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        PICTURE, optimize=True
+    )
     print(f"{PICTURE.name}: {PICTURE.stat().st_size // 1000} kB")
 
 
