@@ -127,8 +127,8 @@ def _worksheet(data: bytes, options: SheetOptions, layout: Layout, findings: Fin
     if len(chosen) > 1:
         raise fault(
             None,
-            f"Any of the worksheets {listed(sheet.name for sheet in chosen)} could be meant; name "
-            f"one (in the command, FILE.xlsx:{chosen[0].name}).",
+            f"Any of the worksheets {listed(sheet.name for sheet in chosen)} could be meant, as each has "
+            f"{layout.wanted}. Name one (in the command, as FILE.xlsx:NAME).",
         )
     (sheet,) = chosen
     if sheet.unsaved:
@@ -162,6 +162,7 @@ def _footnotes(body: Sequence[Row]) -> Sequence[Row]:
         first, *rest = filter(None, body[index].cells)
         is_marked = bool(_FOOTNOTE.match(first) or _COUNT_OF_ROWS.fullmatch(first))
         is_prose = not rest and " " in first and not re.search(r"[;\t|]|,\S", first)
+        is_prose &= len(re.findall(r"\d ?(?:[ym%]|mm)(?!\w)", first, re.I)) < 3
         if not (is_prose or (is_marked and len(rest) < 2)):
             break
         if is_marked or body[index].line > body[index - 1].line + 1:
