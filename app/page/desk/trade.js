@@ -36,9 +36,12 @@ export class Trade {
     this.problems = [];
     if (!this.#edited.size) return true;
     try {
-      const { products } = await readSheet("trades", asSheet(this.cells));
+      // A name is kept as it was typed: in a blotter, "Total" would mean something.
+      const { id, ...terms } = this.cells;
+      const { products } = await readSheet("trades", asSheet(terms));
+      const read = { ...products[0], id: id?.trim() || undefined };
       const fields = [...this.#edited].map((heading) => heading.split(".")[0]);
-      this.product = { ...this.product, ...Object.fromEntries(fields.map((field) => [field, products[0][field]])) };
+      this.product = { ...this.product, ...Object.fromEntries(fields.map((field) => [field, read[field]])) };
       return true;
     } catch (error) {
       this.problems = problemsOf(error).map(({ msg }) => this.#placed(reworded(msg).replace(/^line \d+: /, "")));
