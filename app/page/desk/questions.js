@@ -61,9 +61,11 @@ const modelRisk = {
     const alternatives = await fit.alternatives(step);
     return alternatives.length > 0 && { ...book, scenarios: alternatives.map(({ name, model }) => ({ id: name, model })) };
   },
+  // Its scenarios are not the user's, so what is said of one must not point to their sheet.
+  relocate: (loc) => loc?.map((part) => (part === "scenarios" ? "alternatives" : part)),
   unasked: "The fit has no alternatives.",
   show: ({ total }, { fit }) => ({ tiles: { "Model risk": modelRange(total) }, cards: { "Model risk": modelRiskTable(total, fit) } }),
 };
 
 // In the order of asking. Model risk is last, since it waits for four more fits.
-export const QUESTIONS = [hedge, greek("Theta", "theta", money), scenarios, greek("Gamma", "gamma", estimate), exposure, modelRisk];
+export const QUESTIONS = [hedge, greek("Theta", "theta", money), scenarios, exposure, greek("Gamma", "gamma", estimate), modelRisk];
