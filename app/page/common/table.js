@@ -3,6 +3,7 @@ import { element } from "./dom.js";
 import { downloadButtons } from "./download.js";
 
 const MOST_ROWS = 1000;
+const LONGEST_UNWRAPPED = 24;
 const sheets = new WeakMap();
 
 const isFigure = (cell) => typeof cell?.value === "number";
@@ -14,8 +15,8 @@ export function cellContent(cell, room = 0) {
   return element("span", { className: cell?.tone ?? "" }, cell?.text ?? cell ?? "–", (room > 0 || cell?.errorText) && error);
 }
 
-// `barsOf` is the column whose figures are also drawn as bars.
-export function table(name, headings, rows, { total, barsOf } = {}) {
+// `barsOf` is the column whose figures are also drawn as bars, and `text` a footnote.
+export function table(name, headings, rows, { total, barsOf, text } = {}) {
   const shown = rows.slice(0, MOST_ROWS);
   const columns = headings.map((_, column) => [...shown, total || []].map((cells) => cells[column]));
   const classes = columns.map((cells) => (cells.some(isFigure) ? "figure" : ""));
@@ -25,7 +26,7 @@ export function table(name, headings, rows, { total, barsOf } = {}) {
     element(
       "tr",
       {},
-      cells.map((cell, column) => element(tag, { className: classes[column] }, cellContent(cell, rooms[column]))),
+      cells.map((cell, column) => element(tag, { className: cell?.length > LONGEST_UNWRAPPED ? `${classes[column]} wraps` : classes[column] }, cellContent(cell, rooms[column]))),
       barsOf != null && element("td", { className: "bar", ariaHidden: true }, tag === "td" && reach > 0 && bar(cells[barsOf].value / reach)),
     );
   const head = element("thead", {}, line("th", headings));
@@ -34,7 +35,7 @@ export function table(name, headings, rows, { total, barsOf } = {}) {
   const region = element("div", { className: "scroll", tabIndex: 0, role: "group", ariaLabel: name }, element("table", { ariaLabel: name }, head, body, foot));
   const sheet = () => asSheet(name, headings, total ? [...rows, total] : rows);
   const cut = rows.length > MOST_ROWS && `The first ${MOST_ROWS} of ${rows.length} rows. A download has them all.`;
-  const node = element("div", { className: "table" }, region, downloadButtons(name, ["csv", "xlsx"], () => [sheet()], cut));
+  const node = element("div", { className: "table" }, region, downloadButtons(name, ["csv", "xlsx"], () => [sheet()], cut || text));
   sheets.set(node, sheet);
   return node;
 }

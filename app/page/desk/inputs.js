@@ -9,6 +9,7 @@ import { Sheet } from "./sheet.js";
 import { showStep, showTicket } from "./steps.js";
 import { KIND_NAMES, labelOf } from "./terms.js";
 import { Ticket } from "./ticket.js";
+import { reworded } from "./wording.js";
 
 export class Inputs {
   // A fit from the workbench, which stands in for the market's sheets.
@@ -29,14 +30,14 @@ export class Inputs {
       kind: "trades",
       list: "products",
       noun: "trade",
-      rows: 7,
-      sample: setup.sample.trades,
+      rows: 6,
+      sample: setup.sample.blotter,
       index: this.market.index,
       options: { type: new Field("Product, if no column says", select({ "": "As the sheet shows", ...KIND_NAMES })) },
       onEdit: onTrades,
       onRead: (products, remarks) => this.ticket.load(products, remarks),
     });
-    const hint = "A scenario in each row: a move of rates, a factor on volatilities, or days that pass.";
+    const hint = "A scenario in each row: a move of all rates or of some maturities, a factor on volatilities, or days that pass.";
     this.scenarios = new Sheet({ title: "Scenarios", hint, kind: "scenarios", list: "scenarios", noun: "scenario", rows: 11, sample: setup.sample.scenarios, onEdit: onTrades });
     const back = button("Use the sheets again", () => this.adopt(null));
     this.#adoption = element("div", { className: "card heading", hidden: true }, "The market and the model are those of the workbench's fit.", back);
@@ -93,7 +94,7 @@ export class Inputs {
       const heading = rest.filter((part) => typeof part === "string").join(".");
       return { trade: trades[index], heading, name: this.ticket.nameOf(trades[index]), place: heading && labelOf(heading).toLowerCase() };
     }
-    if (top === "scenarios" && this.scenarios.entries[index] && !rest.includes("model")) {
+    if (top === "scenarios" && this.scenarios.entries[index]) {
       return { field: this.scenarios.field, name: this.scenarios.title, place: this.scenarios.placeOf(path.slice(1)) };
     }
     return this.settings.locate(path) ?? (this.adopted ? undefined : this.market.locate(path));
@@ -109,8 +110,8 @@ export class Inputs {
     return problems.flatMap(({ loc, msg }) => {
       const path = loc[0] === "body" ? loc.slice(1) : [];
       const { field, trade, heading, place } = this.#locate(path, trades) ?? {};
-      trade?.problems.push({ heading, text: msg });
-      field?.complain(place ? `${place}: ${msg}` : msg);
+      trade?.problems.push({ heading, text: reworded(msg) });
+      field?.complain(place ? `${place}: ${reworded(msg)}` : reworded(msg));
       return field || trade ? [] : [path.length ? `${dotted(path)}: ${msg}` : msg];
     });
   }

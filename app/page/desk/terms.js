@@ -89,5 +89,5 @@ export function described({ type, side, exercise, expiry, start, maturity, lengt
   const what = !way ? name : type.startsWith("cap") ? way : `${way} ${type === "bermudan" ? name : type}`;
   const from = exercise || expiry || start;
   const when = length ? [from, length].filter(Boolean).join(" into ") : [from, maturity].filter(Boolean).join(" to ");
-  return [what, when, strike].filter(Boolean).join(", ");
+  return [what, when, strike && withUnit(strike, UNITS.strike)].filter(Boolean).join(", ");
 }
