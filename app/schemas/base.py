@@ -37,7 +37,12 @@ def problems_at(found: Mapping[str, PydanticCustomError]) -> ValidationError:
 
 
 class Schema(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=not for_one_request, defer_build=for_one_request)
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        use_attribute_docstrings=not for_one_request,
+        defer_build=for_one_request,
+    )
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from service_core.arrays import Complexes, Flags, Floats
+from service_core.arrays import Flags, Floats
 from service_core.execution import checkpoint
 from service_core.fourier.law import LARGEST_TILT, Law
 from service_core.fourier.transform import DriverTerms, affine_recursion, sum_over_time

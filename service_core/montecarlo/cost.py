@@ -110,7 +110,11 @@ def drawn_floats(size: Dimensions) -> int:
 def pricing_work(evolvers: Evolvers, outputs: int, events: int) -> float:
     size = Dimensions.of(evolvers)
     each = size.rate_steps + 8 * size.ticks + 4 * outputs
-    return len(evolvers.members) * each + _SUBSTEP_WORK[evolvers.engine] * size.substeps + 2 * EVENT_WORK * events
+    return (
+        len(evolvers.members) * each
+        + _SUBSTEP_WORK[evolvers.engine] * size.substeps
+        + 2 * EVENT_WORK * events
+    )
 
 
 def greek_work(evolvers: Evolvers, runs: int, greeks: int) -> float:

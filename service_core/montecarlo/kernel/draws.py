@@ -13,8 +13,8 @@ from service_core.montecarlo.kernel.compiling import TILE, inner, kernel
 from service_core.montecarlo.kernel.functions import at_most, exp, log
 from service_core.montecarlo.kernel.laws import Lanes
 from service_core.montecarlo.kernel.rows import add_multiple, copy, fill
-from service_core.montecarlo.random.increments import Densities
 from service_core.montecarlo.kernel.sobol import fill_points
+from service_core.montecarlo.random.increments import Densities
 from service_core.montecarlo.random.sobol import Points, net
 
 _INVERSE_GAUSSIAN, _GAMMA, _POISSON = range(3)
@@ -177,7 +177,11 @@ def log_likelihood_ratios(increments: Increments, t: Densities, ratio_steps: Ind
                         add_multiple(drawn, tilt, density, n if tilt != 0 else 0)
                 of_activity = t.of_activity[end, component] if is_clocked else 0.0
                 # Without a clock any finite row will do.
-                activity = increments.activities[end, first:] if is_clocked else increments.moves[0, 0, first:]
+                activity = (
+                    increments.activities[end, first:]
+                    if is_clocked
+                    else increments.moves[0, 0, first:]
+                )
                 for p in range(n):
                     density[p] -= compensator
                     totals[p] += share * exp(at_most(density[p] + of_activity * activity[p], 700.0))

@@ -68,7 +68,9 @@ def measure(
     jobs = [Job(prices, schedule)]
     if first_look and simulation.sequence is None and prices.evolvers.generator.sequence == "sobol":
         # A glance at independent paths is quicker than a set of scrambles, and is often enough.
-        glance = Job(_on_pseudo_numbers(prices), replace(schedule, paths=first_look), may_suffice=True)
+        glance = Job(
+            _on_pseudo_numbers(prices), replace(schedule, paths=first_look), may_suffice=True
+        )
         jobs = [glance, Job(prices, replace(schedule, first_look=2 * first_look))]
     if bias is not None:
         few = bias_paths(simulation)
