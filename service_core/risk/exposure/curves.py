@@ -29,10 +29,16 @@ class Curves:
     to_spot: Indices
 
     @classmethod
-    def of(cls, grid: RateGrid, knots: Floats, lag: float, last_maturity: float) -> "Curves":
-        """A bond is still read for a `lag` after it matures, since a payment may come so late."""
+    def of(
+        cls, grid: RateGrid, knots: Floats, lag: float, last_maturity: float, has_stub: bool
+    ) -> "Curves":
+        """A bond is still read for a `lag` after it matures, since a payment may come so late.
+
+        Unless it `has_stub`, the rate before the tenor's first live one keeps today's value.
+        """
         below, share = grid.neighbours(np.array([max(last_maturity, knots[-1])]))
         high, lows = int(below[0] + (share[0] > 0)), grid.neighbours(knots - lag)[0]
+        lows[1:] = lows[1:].clip(0 if has_stub else 1)
         writer, slots = ObservableWriter((), 0.0, grid.clock is not None), []
         for time, low in zip(knots.tolist(), lows.tolist(), strict=True):
             bonds = grid.times[low : high + 1].tolist()
@@ -45,8 +51,7 @@ class Curves:
     def reader(self, knots: Indices, maturities: Floats) -> sparse.csr_array:
         """Make the matrix that turns the observables into `M(knot, maturity)` for each pair."""
         below, shares = self.grid.neighbours(maturities)
-        shares = shares * (below < self.high)
-        places = self.slots[knots] + np.minimum([below, below + 1], self.high)
+        places = self.slots[knots] + np.clip([below, below + 1], self.lows[knots], self.high)
         rows, shape = np.tile(np.arange(len(knots)), 2), (len(knots), len(self.observables.times))
         reader = sparse.csr_array((np.r_[1 - shares, shares], (rows, places.ravel())), shape)
         reader.eliminate_zeros()

@@ -88,6 +88,14 @@ class Holdings:
         held.eliminate_zeros()
         return sparse.coo_array(held)
 
+    def reads_before(self, time: float) -> bool:
+        """Say whether any flow turns on the curve before this time."""
+        return any(
+            TIME_TOLERANCE < maturity < time - TIME_TOLERANCE or (set_at < time and compounds)
+            for set_at, end, _, compounds in map(_dates, self.flows)
+            for maturity in (set_at, end)
+        )
+
     @property
     def reach(self) -> tuple[float, float]:
         """Give the longest time from a bond's maturity to its payment, and the last maturity."""

@@ -17,8 +17,11 @@ from scipy import sparse
 
 from service_core.arrays import Floats, spread_out
 from service_core.checks import TIME_TOLERANCE
+from service_core.errors import InputError
 from service_core.execution import SentBare
 from service_core.market.periods.period import Period
+from service_core.model.grid import RateGrid
+from service_core.model.moments import check_moments
 from service_core.montecarlo.callability.innovations import innovations
 from service_core.montecarlo.cost import Dimensions
 from service_core.montecarlo.evolvers import time_grid
@@ -45,6 +48,7 @@ from service_core.risk.exposure.timeline import Timeline, nearest, thinned
 
 _CURVES, _LINEAR, _ENTERED, _FIRST_CLAIM = range(4)
 _DATES_EXAMINED = 6
+_LONGEST_STILL_STUB = 1.0
 
 
 @dataclass(frozen=True)
@@ -144,7 +148,9 @@ def make_plan(task: ExposureTask, _: None = None) -> ExposurePlan:
         (own, own.views(knots, shared and grid.factors > 1)) for own, shared in filled if own.claims
     ]
     lag, last = np.max([linear.reach, entered.reach], axis=0)
-    curves = Curves.of(grid, knots, lag, max([last, *(views.max() for _, views in contents)]))
+    last = max([last, *(views.max() for _, views in contents)])
+    has_stub = _can_move_stub(grid) or any(h.reads_before(grid.times[1]) for h in (linear, entered))
+    curves = Curves.of(grid, knots, lag, last, has_stub)
     ledgers = [Ledger.of(holdings, timeline, grid) for holdings in (linear, entered)]
     parts = [curves.observables, *(ledger.observables for ledger in ledgers)]
     parts += [claim.observables for own, _ in contents for claim in own.claims]
@@ -173,6 +179,21 @@ def make_plan(task: ExposureTask, _: None = None) -> ExposurePlan:
         settings.variance_reduction,
         _has_heavy_tails(settings, knots[timeline.dates]),
     )
+
+
+def _can_move_stub(grid: RateGrid) -> bool:
+    """A model need not exist with the rate before its first live one, as the paper's does not.
+
+    If only the discounting of an early `pfe` reads that rate, and it is short, it can stand still.
+    """
+    try:
+        grid.check_first_row()
+        spans = grid.running == 0
+        drivers = [own for own, is_early in zip(grid.drivers, spans, strict=True) if is_early]
+        check_moments(grid.edges, drivers, grid.loadings[spans], grid.measure, "the rates")
+    except InputError:
+        return bool(grid.times[1] > _LONGEST_STILL_STUB)
+    return True
 
 
 def _has_heavy_tails(settings: Task, times: Floats) -> bool:

@@ -1,8 +1,8 @@
 """A netting set holds positions: each distinct trade once, with the sum of its notionals."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from copy import copy
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 from service_core.execution import checkpoint
@@ -89,14 +89,19 @@ def end_of(swap: Swap) -> float:
 
 def netted(products: Sequence[Product], trades: Sequence[Trade]) -> list[Position]:
     """Trades that cancel stay, with a size of zero, so that they still set the default dates."""
-    positions: dict[Trade | int, Position] = {}
+    positions: dict[Hashable, Position] = {}
     for index, (product, trade) in enumerate(zip(products, trades, strict=True)):
         checkpoint()
-        # Plain swaps are netted flow by flow. A leg holds mappings, and so has no hash.
-        key = index if trade.entered or trade.flows else trade
-        if trade.flows:
-            twins = (k for k, own in positions.items() if own.trade.flows and own.trade == trade)
-            key = next(twins, key)
+        # Plain swaps are netted flow by flow.
+        key = index if trade.entered else _key(trade)
         held = positions.get(key, Position(trade, 0.0, index))
         positions[key] = held._replace(size=held.size + product.size)
     return list(positions.values())
+
+
+def _key(trade: Trade) -> Hashable:
+    """A leg's rates are in mappings, which have no hash."""
+    if (leg := trade.flows) is None:
+        return trade
+    resets = tuple((tuple(own.rates.items()), own.readings) for own in leg.resets)
+    return replace(trade, flows=replace(leg, resets=())), resets

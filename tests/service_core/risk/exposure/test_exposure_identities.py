@@ -7,7 +7,7 @@ import pytest
 
 import service_core as core
 from service_core.risk.exposure import pooling, timeline
-from tests.builders import both_measures, codes, figures, full_only
+from tests.builders import both_measures, codes, figures, flat_model, full_only, paper_model
 from tests.exposures import FIGURES, assert_agree, column, exposure, on_sofr, smiling
 
 SPAN = {"start": 1, "maturity": 4}
@@ -216,3 +216,24 @@ def test_a_swap_carries_a_dated_tenor_on_and_is_refused_beyond_a_list_of_times()
     with pytest.raises(core.InputError, match=r"extend model\.tenor") as caught:
         exposure(smiling(), [core.Swap(start=1, maturity=7, strike=0.04, **HALF_YEARLY)])
     assert caught.value.loc == ("products", 0, "maturity")
+
+
+def test_the_paper_s_model_has_an_exposure_before_its_first_rate_fixes():
+    model, option = paper_model(), core.Swaption(expiry=1, maturity=4.5, strike=0.05)
+    swap = core.Swap(start=1, maturity=4.5, strike=0.05)
+    report = exposure(model, [swap, replace(option, notional=-1)], dates=[0.25, 0.75])
+    # A swap less the payer's option is a sold receiver's.
+    price = np.array(figures(priced(model, [replace(option, side="receiver")])))
+    assert_agree(column(report, "ene"), price * [1, 1], 0.01, 0.001)
+
+
+def test_with_no_volatility_the_forwards_come_true():
+    model = flat_model(4, core.Brownian(), volatility=0)
+    products = [
+        core.Cap(maturity=2.5, strike=0.03),
+        core.Bermudan(expiry=1, maturity=2.5, strike=0.03),
+    ]
+    (row,) = exposure(model, products, {"paths": 512}, dates=[1.75]).profile
+    owed = 2 * 0.005 * (1.02**-0.5 + 1.02**-1.5)
+    assert (row.pfe.value, row.epe.value) == pytest.approx((owed, owed * 1.02**-3.5))
+    assert row.pfe.std_error + row.epe.std_error < 1e-9
