@@ -121,13 +121,16 @@ class Purchase(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Its assets are the grid's bonds and then the deposit, which is observed as `deposits[knot]`.
+    """Its assets are the grid's bonds, and then a deposit for each knot at which some are paid.
 
-    `purchases` has those of each knot, and nothing is held after the last.
+    At each knot the deposits `open[knot]` are held, and have grown by the observable in `growths`.
+    They are never netted with those that were paid, whose round-off would swamp a path on which
+    rates have run away. `purchases` has those of each knot, and nothing is held after the last.
     """
 
     observables: Observables
-    deposits: Indices
+    open: Indices
+    growths: Indices
     purchases: tuple[tuple[Purchase, ...], ...]
 
     @classmethod
@@ -144,11 +147,15 @@ class Ledger:
         bought, sold = np.maximum(lots.bought[lot], opened), lots.sold[lot]
         own, lot, bought, sold = (x[bought < sold] for x in (own, lot, bought, sold))
         amounts = held.data[own] * lots.amounts[lot]
-        twice = np.tile([lots.assets[lot], lots.units[lot], held.row[own]], 2)
+        places = np.array([bought, lots.assets[lot], lots.units[lot], held.row[own]])
+        is_bond = places[1] <= grid.rows
+        sales = np.vstack([sold, places[1:]])[:, is_bond]
         purchases = _purchases(
-            np.vstack([np.r_[bought, sold], twice]), np.r_[amounts, -amounts], len(starts)
+            np.hstack([places, sales]),
+            np.r_[amounts, -amounts[is_bond]],
+            (int(sold.max(initial=0)), len(starts)),
         )
-        return cls(portfolios.writer.finish(), portfolios.deposits, purchases)
+        return cls(portfolios.writer.finish(), portfolios.open, portfolios.growths, purchases)
 
     def values(self, curves: Curves, bonds: Floats, observed: Floats, taken: Floats) -> Floats:
         """Give the deflated value, and the gain in the stretch before, as [2, knot, path].
@@ -158,7 +165,7 @@ class Ledger:
         for all paths, since the value's own mean is then known.
         """
         values = np.zeros((2, len(curves.lows), bonds.shape[1]))
-        is_sure, assets = taken.shape[1] == 1, curves.grid.rows + 2
+        is_sure, assets = taken.shape[1] == 1, max(curves.grid.rows + 1, self.open.max())
         held, exchanged = np.zeros((assets, taken.shape[1])), np.zeros((assets, bonds.shape[1]))
         last = 0
         for knot, purchases in enumerate(self.purchases):
@@ -168,6 +175,9 @@ class Ledger:
             if knot and not is_sure:
                 before = curves.bonds(bonds, knot - 1)[-len(read) :]
                 np.einsum("bp,bp->p", own, read - before, out=values[1, knot])
+            deposits = exchanged[slice(*self.open[knot])]
+            if self.growths[knot] != ONE:
+                deposits *= observed[self.growths[knot]]
             for amounts, bought, units, spread in purchases:
                 if units is None or spread is None:
                     held[bought] += amounts @ taken
@@ -177,20 +187,25 @@ class Ledger:
             values[0, knot] = own[:, 0] @ read if is_sure else np.einsum("bp,bp->p", own, read)
             if last > low:
                 values[0, knot] += np.einsum("bp,bp->p", exchanged[low:last], read[: last - low])
-            if self.deposits[knot] != ONE:
-                values[0, knot] += exchanged[-1] * observed[self.deposits[knot]]
+            if len(deposits):
+                values[0, knot] += deposits.sum(axis=0)
         return values
 
 
-def _purchases(places: Indices, amounts: Floats, count: int) -> tuple[tuple[Purchase, ...], ...]:
-    """Net amounts that each have a knot, an asset, a unit and one of so many holders."""
-    knots, assets, units, holders = places
+def _purchases(
+    places: Indices, amounts: Floats, counts: tuple[int, int]
+) -> tuple[tuple[Purchase, ...], ...]:
+    """Net amounts that each have a knot, an asset, a unit and a holder.
+
+    `counts` are those of the knots and of the holders.
+    """
+    (knots, assets, units, holders), (last, count) = places, counts
     kinds = 2 * knots + (units != ONE)
     shape = kinds.max(initial=0) + 1, assets.max(initial=0) + 1, units.max(initial=0) + 1
     keys, rows = np.unique(np.ravel_multi_index((kinds, assets, units), shape), return_inverse=True)
     netted = _dense_if_small(sparse.csr_array((amounts, (rows, holders)), (len(keys), count)))
     kinds, assets, units = np.unravel_index(keys, shape)
-    purchases: list[list[Purchase]] = [[] for _ in range(knots.max(initial=0))]
+    purchases: list[list[Purchase]] = [[] for _ in range(last)]
     edges = np.searchsorted(kinds, np.arange(2 * len(purchases) + 1)).tolist()
     for kind, some in enumerate(slice(*ends) for ends in pairwise(edges)):
         checkpoint()
@@ -248,11 +263,15 @@ class _Portfolios:
         units = self._exchanges([(time, start, time, end) for time, start, end in fixed])
         self._hold_bonds(owners[some], ends[some], amounts[some], units, running[some], gone[some])
         some = np.flatnonzero(is_sold & (compounds == 1))
-        self.deposits = np.full(len(timeline.knots), ONE)
+        self.open, self.growths = (
+            np.zeros((len(timeline.knots), 2), np.intp),
+            np.full(len(timeline.knots), ONE),
+        )
         if len(some):
-            units = self._deposited(set_at[some], running[some], gone[some])
-            own = owners[some], grid.rows + 1, units, running[some], gone[some], amounts[some]
-            self._parts.append(own)
+            assets, units = self._deposited(set_at[some], running[some], gone[some])
+            self._parts.append(
+                (owners[some], assets, units, running[some], gone[some], amounts[some])
+            )
         table = np.hstack([np.broadcast_arrays(*part) for part in self._parts])
         table = table[:, table[-1] != 0]
         table = table[:, np.argsort(table[0], kind="stable")]
@@ -275,31 +294,46 @@ class _Portfolios:
         }
         return np.array([ratios[own] for own in pairs], np.intp)
 
-    def _deposited(self, starts: Floats, firsts: Indices, ends: Indices) -> Indices:
-        """Roll one deposit for all periods, and observe how much of it each one's start buys.
+    def _deposited(self, starts: Floats, firsts: Indices, ends: Indices) -> tuple[Indices, Indices]:
+        """Give each period's deposit, and observe its value at the first knot after its start."""
+        knots, fixings, first_asset = self._timeline.knots, self._grid.fixings, self._grid.rows + 1
+        paid, assets = np.unique(ends, return_inverse=True)
+        cuts = thinned(np.r_[starts, fixings[fixings < knots[-1]]], knots)
+        bought, units = nearest(starts, cuts), np.zeros(len(starts), np.intp)
+        for knot in range(firsts.min(), ends.max()):
+            checkpoint()
+            if not (is_open := (firsts <= knot) & (knot < ends)).any():
+                continue
+            self.open[knot] = first_asset + np.searchsorted(
+                paid, [knot, ends[is_open].max()], "right"
+            )
+            new, is_carried = np.flatnonzero(firsts == knot), (firsts[is_open] < knot).any()
+            since = knots[knot - 1] if is_carried else bought[new].min()
+            growths = self._rolled(cuts[(since <= cuts) & (cuts <= knots[knot])].tolist())
+            self.growths[knot] = growths[since] if is_carried else ONE
+            times = bought[new].tolist()
+            values = {
+                t: self.writer.ratio([(self.writer.bond(t, t), ONE)], growths[t])
+                for t in sorted({*times})
+            }
+            units[new] = [values[time] for time in times]
+        return first_asset + assets, units
+
+    def _rolled(self, cuts: Sequence[float]) -> dict[float, int]:
+        """Observe a deposit's deflated growth from each cut to the last.
 
         In each piece it is held in the bond that matures in the middle.
         """
-        writer, knots, fixings = self.writer, self._timeline.knots, self._grid.fixings
-        used = slice(int(firsts.min()), int(ends.max()))
-        first, last = starts.min(), knots[used][-1]
-        inside = fixings[(first < fixings) & (fixings < last)]
-        cuts = thinned(np.r_[starts, inside], np.union1d(knots[used], [first]))
-        deposits = {cuts.item(0): ONE}
-        for left, right in pairwise(cuts.tolist()):
+        writer, growths = self.writer, {cuts[-1]: ONE}
+        for right, left in pairwise(reversed(cuts)):
             longest = max(right / PIECES_TO_THE_END, _SHORTEST_ROLL)
             times = np.linspace(left, right, math.ceil((right - left) / longest) + 1).tolist()
             pairs = [
                 (writer.bond(late, (early + late) / 2), writer.bond(early, (early + late) / 2))
                 for early, late in pairwise(times)
             ]
-            deposits[right] = writer.ratio(pairs, deposits[left])
-        self.deposits[used] = [deposits[time] for time in knots[used].tolist()]
-        bought = nearest(starts, cuts).tolist()
-        units = {
-            cut: writer.ratio([(writer.bond(cut, cut), deposits[cut])]) for cut in sorted({*bought})
-        }
-        return np.array([units[cut] for cut in bought], np.intp)
+            growths[left] = writer.ratio(pairs, growths[right])
+        return growths
 
 
 def _dates(flow: Flow) -> tuple[float, float, float, bool]:

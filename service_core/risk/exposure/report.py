@@ -16,7 +16,7 @@ from service_core.risk.exposure.results import ExposureRow
 from service_core.risk.exposure.sampler import ExposureSampler
 
 _NOTHING = Estimate(0.0, 0.0)
-# A gap is wide beyond this share of the profile's peak, and so many of its own errors.
+# A gap is wide beyond this share of the largest epe, and so many of its own errors.
 _WIDE_GAP, _SIGNIFICANT = 0.02, 3.0
 # An error bar needs about so many paths beyond the quantile.
 _FEWEST_BEYOND = 16
@@ -72,7 +72,7 @@ class Profile:
     def notices(self, dates: Sequence[Point], remedy: str) -> Iterator[Notice]:
         """The `remedy` is that for heavy tails."""
         means, errors, paths = self._means[:-1], self._errors[:-1], self._sums.paths
-        gaps, peak = means[:, columns.GAP], means[:, columns.EPE : columns.GAP].max()
+        gaps, peak = means[:, columns.GAP], means[:, columns.EPE].max()
         excesses = np.abs(gaps) - np.maximum(
             _WIDE_GAP * peak, _SIGNIFICANT * errors[:, columns.GAP]
         )
@@ -80,7 +80,7 @@ class Profile:
             yield Notice(
                 "wide_gap",
                 f"On {dates[worst]} the two estimates of epe differ by {abs(gaps[worst]):.3g}, "
-                f"beside a largest exposure of {peak:.3g}. The regression that gives the options' "
+                f"beside a largest epe of {peak:.3g}. The regression that gives the options' "
                 "later values is too rough there, so the profile may be off by as much, whatever "
                 "its standard errors. Use more paths.",
                 ("simulation", "paths"),
@@ -92,6 +92,14 @@ class Profile:
                 "so pfe may be off by more than its standard error; use at least "
                 f"{math.ceil(_FEWEST_BEYOND / self._tail - 1e-6)} paths, or a lower quantile.",
                 ("simulation", "paths"),
+            )
+        for first in np.flatnonzero(means[:, columns.RUNAWAY] > self._tail / 4)[:1]:
+            yield Notice(
+                "high_rates",
+                f"By {dates[first]} rates have run away on {means[first, columns.RUNAWAY]:.2%} of "
+                "the paths. Discounted figures hardly feel those, but from then on pfe may rest on "
+                "them; give the model a larger shift with lower volatilities.",
+                ("model", "shift"),
             )
         misses = np.abs(means[:, columns.BOND] - 1) - 5 * errors[:, columns.BOND]
         shares = self._sums.peak_shares[:-1, columns.BOND]

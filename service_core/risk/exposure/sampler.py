@@ -28,9 +28,11 @@ from service_core.risk.exposure.plan import ExposurePlan
 from service_core.risk.exposure.terms import Collateral
 
 # A date's columns. The last ones are the chances of exceeding each of the pilot's levels.
-MEAN, EPE, ENE, GAP, NEAR, NEAR_MISS, BOND, FIRST_LEVEL = range(8)
+MEAN, EPE, ENE, GAP, NEAR, NEAR_MISS, BOND, RUNAWAY, FIRST_LEVEL = range(9)
 # The columns of the last row.
 TOTAL, CVA, DVA = range(3)
+# Rates have run away on a path that discounts so much more than today's curve does.
+_RUNAWAY_BOND = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +79,9 @@ class ExposureSampler(SentBare):
         near = weights * (
             (amounts >= pilot.window[0, :, None]) & (amounts <= pilot.window[1, :, None])
         )
-        bond = ratios * (own.controls[2] + 1)
-        samples = mean, epe, ene, gap, near, near * misses / own.deflators, bond
+        bond = own.deflators / self.plan.discounts[self.plan.timeline.dates, None]
+        runaway = weights * (bond < _RUNAWAY_BOND * own.to_spot)
+        samples = mean, epe, ene, gap, near, near * misses / own.deflators, ratios * bond, runaway
         for column, sample in enumerate(samples):
             moments[:, :-1, column] = moments_of(sample)
         moments[:2, :-1, FIRST_LEVEL:] = _beyond(pilot.levels, amounts, weights)

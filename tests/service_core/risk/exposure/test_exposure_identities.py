@@ -8,7 +8,7 @@ import pytest
 import service_core as core
 from service_core.risk.exposure import pooling, timeline
 from tests.builders import both_measures, codes, figures, flat_model, full_only, paper_model
-from tests.exposures import FIGURES, assert_agree, column, exposure, on_sofr, smiling
+from tests.exposures import FIGURES, TODAY, assert_agree, column, exposure, on_sofr, smiling
 
 SPAN = {"start": 1, "maturity": 4}
 SWAP = core.Swap(**SPAN, strike=0.04)
@@ -237,3 +237,21 @@ def test_with_no_volatility_the_forwards_come_true():
     owed = 2 * 0.005 * (1.02**-0.5 + 1.02**-1.5)
     assert (row.pfe.value, row.epe.value) == pytest.approx((owed, owed * 1.02**-3.5))
     assert row.pfe.std_error + row.epe.std_error < 1e-9
+
+
+@pytest.mark.parametrize("index", ["SOFR", "EURIBOR6M"])
+def test_paths_on_which_rates_run_away_neither_swamp_the_means_nor_leave_the_tail(index):
+    market = core.Market(core.Curve([40], [0.04]), valuation_date=TODAY)
+    tenor = core.Tenor.from_schedule(core.Schedule(index=index, end="30Y", period="6M"), market)
+    factor = core.Factor(core.Brownian(), core.ConstantVolatility(0.3))
+    model = core.LiborModel(market, tenor, [factor], 0.0, "spot")
+    swap = core.Swap(start="1Y", maturity="30Y", strike=0.04)
+    (option,) = priced(model, [core.Swaption(expiry="25Y", maturity="30Y", strike=0.04)]).results
+    # The second date is a few days after the swaption's start.
+    report = exposure(model, [swap], dates=["10Y", "2050-03-21"], quantile=0.99)
+    row, price = report.profile[1], option.prices["full"]
+    assert row.epe.value == pytest.approx(price.value, rel=0.03)
+    assert row.epe.std_error < 0.01 * row.epe.value
+    # A payer is owed the whole notional where rates have run away, as they have on over 1%.
+    assert row.pfe.value > 0.99
+    assert codes(report) == {"high_rates"}
