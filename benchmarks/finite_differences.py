@@ -59,7 +59,7 @@ def hull_white(server: Server) -> Row:
     grid = next(grid for grid in _GRIDS if abs(_theirs(grid).reply - exact) <= _TOLERANCE)
     paths = next(
         paths
-        for paths in LADDER[2:]
+        for paths in LADDER[2::2]
         if miss([_ours(server, paths) for _ in range(_ROUNDS)]) <= _TOLERANCE
     )
     rounds = [(_theirs(grid), _ours(server, paths)) for _ in range(_ROUNDS)]

@@ -33,7 +33,7 @@ from tests.processes import COMMAND, Server, serving
 RELEASE = "fb32f6a"
 ROWS = "swaption", "bermudan", "hedged", "digital", "book", "fit"
 HEADER = "work", "0.2.0", "now", "paths", "sooner", "in CPU time", "figures"
-LADDER = [share << power for power in range(10, 16) for share in (2, 3)]
+LADDER = [2048, 3072, *(share << power for power in range(10, 15) for share in (4, 5, 6, 7))]
 
 _ROOT = Path(__file__).parents[1]
 _QUOTES = "usd-sofr-2024-03-19.json"

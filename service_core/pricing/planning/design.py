@@ -29,6 +29,7 @@ from service_core.products.payoffs.path_payoff import PathPayoff
 _HEAVY_TAIL = (9.0, math.log(1e-3))
 # The numeraire's own tail is examined at as many dates as have controls, within these.
 _FEWEST_NUMERAIRES, _MOST_NUMERAIRES = 8, 48
+_EARLY_SHARE = 0.25
 
 
 class Design:
@@ -211,7 +212,11 @@ class Design:
 
     def innovations(self, payoff: PathPayoff) -> list[Innovation | None]:
         edges = np.searchsorted(self.dynamics.edges, payoff.events - TIME_TOLERANCE)
-        return innovations(self.dynamics, edges, payoff.underlyings)
+        underlyings = payoff.underlyings.copy()
+        if not payoff.trade.flows:
+            # With no coupon on the front rate, the span's early rates say more of its slope.
+            underlyings[:, 1] += _EARLY_SHARE * (underlyings[:, 2] - underlyings[:, 1])
+        return innovations(self.dynamics, edges, underlyings)
 
 
 def strike_aims(table: Tabulated) -> Iterator[Aim]:
