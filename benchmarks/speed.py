@@ -127,7 +127,9 @@ def precision(server: Server, financepy: peers.FinancePy) -> list[Row]:
 
 def inverse_floater(server: Server) -> Iterator[Row]:
     request = case("callable-inverse-floater")["request"]
-    request = request | {"products": request["products"][1:], "simulation": {"schemes": ["full"]}}
+    # These are the fewest paths, in powers of two, that bring the gap under 5 bp.
+    simulation = {"schemes": ["full"], "paths": 8192, "estimate_bias": False}
+    request = request | {"products": request["products"][1:], "simulation": simulation}
     if peer := peers.quantlib_inverse_floater():
         theirs, _ = peer
         gap = post(server, request, "/price/book")["results"][0]["bound_gap"]["value"]
