@@ -40,9 +40,10 @@ class Sums:
 
     @property
     def std_errors(self) -> Floats:
-        return (
-            self.errors_if_independent if self.scatter is None else self.scatter.errors(self.means)
-        )
+        errors = self.errors_if_independent
+        if self.scatter is None:
+            return errors
+        return self.scatter.allowing_for_skew(self.scatter.errors(self.means), errors)
 
     @property
     def errors_if_independent(self) -> Floats:

@@ -20,6 +20,8 @@ from service_core.montecarlo.random.sobol import LARGEST_SCRAMBLE
 # More steady the error. A run has twice these once each still makes a batch of this many paths.
 FEWEST_SCRAMBLES, _FULL_BATCH = 16, 1024
 _COVERED = 1.96
+# The squared skewness of a scramble's mean, as measured on bare calls, where the points gain most.
+_SQUARED_SKEW = 2.5
 
 
 def scramble_size(paths: int) -> int:
@@ -64,6 +66,15 @@ class Scatter:
         squares = self._squares + self._weight * (self._centre - means) ** 2
         errors: Floats = self.widening * np.sqrt(squares / (self._paths**2 - self._weight))
         return errors
+
+    def allowing_for_skew(self, errors: Floats, if_independent: Floats) -> Floats:
+        """What even points leave lies mostly on each scramble's farthest path, and so is skewed.
+
+        By Hall's (1992) expansion a skewness γ needs an interval wider by about `γ² / scrambles`.
+        """
+        removed = 1 - np.minimum(errors / np.maximum(if_independent, 1e-300), 1)
+        widened: Floats = errors * (1 + _SQUARED_SKEW * removed**2 / (self.freedom + 1))
+        return widened
 
 
 def as_rare_as(deviations: float, freedom: float) -> float:

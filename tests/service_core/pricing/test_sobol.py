@@ -99,6 +99,32 @@ def test_a_run_that_stops_at_its_target_is_as_near_to_black_as_it_says():
     assert len(paths) > 1
 
 
+def test_a_target_is_first_tried_on_independent_paths_and_then_on_scrambles():
+    model = flat_model(4, DRIVERS["nig"])
+
+    def priced(target, sequence=None):
+        report = core.price(model, CAPLETS, full_only(target_std_error=target, sequence=sequence))
+        return report.run.paths, *figures(report)
+
+    (paths, values, errors), (_, pseudo, _) = priced(BP), priced(BP, "pseudo")
+    assert paths == 2048
+    assert np.array_equal(values, pseudo)
+    target = errors.max() / 6
+    (paths, values, errors), (more, pseudo, noise) = priced(target), priced(target, "pseudo")
+    assert 4096 <= paths < more
+    assert errors.max() <= target
+    assert (np.abs(values - pseudo) < 4.5 * np.hypot(errors, noise)).all()
+
+
+def test_the_results_do_not_depend_on_how_scrambles_are_cut_into_blocks(monkeypatch):
+    model, settings = flat_model(4, DRIVERS["nig"], clock=CLOCKS["typical"]), sobol(paths=300_000)
+    monkeypatch.setattr("service_core.montecarlo.cost._LONG_RUN", 1 << 30)
+    whole = figures(core.price(model, CAPLETS, settings))
+    monkeypatch.setattr("service_core.montecarlo.blocks.BLOCK_WORK", {"numba": 1, "numpy": 1})
+    cut = figures(core.price(model, CAPLETS, settings))
+    assert np.array(cut) == pytest.approx(np.array(whole), rel=1e-9)
+
+
 def test_a_tilt_that_follows_the_rates_gives_black_s_price():
     model = flat_model(39, NEARLY_BROWNIAN, 0.35)
     report = core.price(model, [core.Caplet(expiry=10, strike=0.04)], sobol(paths=4096))
@@ -115,7 +141,8 @@ def test_the_swings_give_the_scrambles_own_error(paths):
     job = Job(prices, PathSchedule(0, 0, paths, 64, groups=32), np.ones(2, bool))
     (tally,) = simulate([job], SerialExecutor(), ignore_progress)
     assert tally.sums.paths == paths
-    assert np.linalg.norm(tally.swings(), axis=0) == pytest.approx(tally.sums.std_errors, rel=1e-4)
+    errors = tally.sums.scatter.errors(tally.sums.means)
+    assert np.linalg.norm(tally.swings(), axis=0) == pytest.approx(errors, rel=1e-4)
 
 
 @pytest.mark.parametrize(
