@@ -34,6 +34,13 @@ def breaks(old, new):
     return found
 
 
+def _keeps(was, now):
+    """A default object may gain a field that is null, which says the same as leaving it out."""
+    if isinstance(was, dict) and isinstance(now, dict):
+        now = {name: value for name, value in now.items() if name in was or value is not None}
+    return was == now
+
+
 class Comparison:
     """A request may only accept more; a reply may only promise more."""
 
@@ -50,7 +57,7 @@ class Comparison:
         else:
             tries = [[self.single(o, n, where) for o in olds] for n in news]
         found = [problem for attempts in tries for problem in min(attempts, key=len)]
-        if self.is_request and was.get("default") != now.get("default"):
+        if self.is_request and not _keeps(was.get("default"), now.get("default")):
             found.append(f"{where}: its default has changed")
         self.open.pop()
         return found

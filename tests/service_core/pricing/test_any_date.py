@@ -66,7 +66,8 @@ def test_a_date_inside_a_step_costs_no_step_and_has_the_same_price():
     times = np.linspace(0.3, 5.3, 450)
     products = [core.Swaption(expiry=t, length=10, strike="atm", schedule=TERM) for t in times]
     products += [core.Caplet(expiry=t, strike=0.045, schedule=COMPOUNDED) for t in times[::10]]
-    book = core.price(model, products, full_only())
+    # Independent paths state their errors to the precision that the last check needs.
+    book = core.price(model, products, full_only(sequence="pseudo"))
     some = [*range(0, 450, 64), 450, 470]
     alone = core.price(model, [products[index] for index in some], full_only(seed=1))
     assert book.run.steps < len(times) / 10
