@@ -10,7 +10,7 @@ FEWEST_STEPS_TO_AN_EXPIRY = 4
 # Beyond twice the model's own spans and this many, dates no longer get a step each.
 _FEW_DATES = 24
 # Early steps then grow by this ratio. A date's control is at its step's end, which must be near.
-_THINNING = 1.15
+_THINNING = 1.3
 
 
 def distinct(times: Floats, known: Floats) -> Floats:

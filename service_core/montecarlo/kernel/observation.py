@@ -66,14 +66,17 @@ def _see_date(
     end: int,
     seen: Floats,
 ) -> tuple[int, int]:
-    """Fill in the bonds of one date, and give their range."""
+    """Fill in the bonds of one date, and give their range.
+
+    Only an adjoint has the plane that needs each row's growth. Else one row serves, in the cache.
+    """
     step, share, n = r.steps[date], r.shares[date], end - first
     bonds, growth, bridge, shares = seen[_BONDS], seen[_GROWTH], seen[_BRIDGE], seen[_SHARES, 0]
     if step < 0:
         for bond in range(r.lows[date], r.highs[date] + 1):
             fill(bonds[bond], 1.0, n)
         return r.lows[date], r.highs[date]
-    anchor, factors = layout.anchors[step], t.loadings.shape[2]
+    anchor, factors, keeps = layout.anchors[step], t.loadings.shape[2], len(seen) > _OF_BONDS
     low, high = min(r.lows[date], anchor), max(r.highs[date], anchor)
     if share < 1 and len(curve_state.times):
         now = curve_state.times[r.ticks[date], first:end]
@@ -93,7 +96,7 @@ def _see_date(
     for count in range(high - low):
         later = anchor + count < high
         row = anchor + count if later else high - 1 - count
-        x, g = curve_state.states[layout.slots[step + 1] + row, first:end], growth[row]
+        x, g = curve_state.states[layout.slots[step + 1] + row, first:end], growth[row * keeps]
         if share < 1:
             before = curve_state.states[layout.slots[step] + row, first:end]
             loadings, moves = t.loadings[t.pieces[step], row], row >= layout.lows[step]
@@ -132,8 +135,13 @@ def _observe(
             for index in range(r.date_starts[date], r.date_starts[date + 1]):
                 total = values[r.sums[index], first:end]
                 fill(total, 0.0, n)
-                for entry in range(r.sum_starts[index], r.sum_starts[index + 1]):
-                    add_multiple(seen[_BONDS, r.bonds[entry]], r.amounts[entry], total, n)
+                last = r.sum_starts[index + 1] - 1
+                for entry in range(r.sum_starts[index], last + 1, 2):
+                    second = min(entry + 1, last)
+                    one, other = seen[_BONDS, r.bonds[entry]], seen[_BONDS, r.bonds[second]]
+                    amount, more = r.amounts[entry], r.amounts[second] * (second > entry)
+                    for p in range(n):
+                        total[p] += amount * one[p] + more * other[p]
         for index in range(len(r.ratios)):
             ratio = values[r.ratios[index, 0], first:end]
             factor = values[r.ratios[index, 1], first:end]

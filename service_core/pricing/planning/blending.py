@@ -19,7 +19,7 @@ from service_core.montecarlo.controls.settlement import ChunkOptions, Columns
 from service_core.montecarlo.sums import Sums
 from service_core.pricing.running.experiment import Experiment
 
-TRIAL_PATHS, _STREAM = 512, 17
+_STREAM = 17
 # A side that rests on the equal of fewer trial paths has tails that they do not show.
 _FEWEST_PATHS = 16
 # From the first scheme and its control, these give r, s, r + s, and the two bare sides.
@@ -30,12 +30,18 @@ _COLUMNS = Columns(
 )
 
 
+def trial_paths(options: int) -> int:
+    """A large book has fewer, since its paths are dear and its blends' errors average out."""
+    return 512 if options <= 1000 else 256
+
+
 def blends_of(prices: Experiment) -> Floats:
     """Give each option's, in the order of the chunks."""
-    evolvers, batch = prices.evolvers, min(prices.batch_size(TRIAL_PATHS), TRIAL_PATHS)
+    count = trial_paths(sum(len(options.signs) for options in prices.chunks))
+    evolvers, batch = prices.evolvers, min(prices.batch_size(count), count)
     sums = Sums.empty((len(prices.known), len(_COLUMNS.mixing)))
     no_baskets = np.empty((0, len(_COLUMNS.mixing), batch))
-    for first in range(0, TRIAL_PATHS, batch):
+    for first in range(0, count, batch):
         paths = evolvers.draw(evolvers.random(0, _STREAM, first), batch)
         located, own = paths.locate(prices.controls), Sums.empty(sums.moments.shape[1:], batch)
         for part, options in enumerate(map(_on_trial, prices.chunks)):

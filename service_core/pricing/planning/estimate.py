@@ -128,7 +128,7 @@ class CostEstimate:
         total = self.design + (1 if self.task.variance_reduction else 0.1) * tables + Cost(hedges)
         trial = self.draws + self.evolver + self.observing + self._controlling
         trial += Cost(each_path=_BLEND_ESTIMATORS * times.option * census.options)
-        return total + self.task.blends * trial.on(blending.TRIAL_PATHS, self.batch)
+        return total + self.task.blends * trial.on(blending.trial_paths(census.options), self.batch)
 
     @property
     def terms(self) -> int:
