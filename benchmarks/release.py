@@ -25,7 +25,7 @@ import psutil
 from benchmarks.books import seasoned_book
 from benchmarks.market_requests import sofr
 from benchmarks.market_sabr import CUBES
-from benchmarks.work import BP, Request, fresh, hardware, post, print_table
+from benchmarks.work import Request, fresh, hardware, post, print_table
 from service_core.montecarlo.settings import DEFAULT_PATHS
 from tests.builders import example
 from tests.processes import COMMAND, Server, serving
@@ -101,6 +101,9 @@ def desk_work(fitted: Request) -> dict[str, Work]:
 def unseen(request: Request) -> Request:
     """Move the drivers and the curve's quotes by a hair too, which the caches must not know."""
     nudge = 1 + 1e-9 * next(_SEEDS)
+    if "quotes" in request:
+        quotes = [own | {"normal_vol": own["normal_vol"] * nudge} for own in request["quotes"]]
+        return request | {"quotes": quotes}
 
     def nudged(driver: Request) -> Request:
         if "drivers" in driver:
@@ -120,7 +123,8 @@ def unseen(request: Request) -> Request:
 
 def _run(server: Server, work: Work, paths: int) -> Timing:
     simulation = work.request["simulation"] | {"paths": paths, "seed": next(_SEEDS)}
-    return timing(server, unseen(work.request) | {"simulation": simulation})
+    route = "/calibrate" if "quotes" in work.request else "/price/book"
+    return timing(server, unseen(work.request) | {"simulation": simulation}, route)
 
 
 def _error(work: Work, runs: Sequence[Timing]) -> float:
@@ -133,8 +137,11 @@ def _matching_paths(old: Server, new: Server, work: Work) -> int:
     def error(server: Server, paths: int) -> float:
         return _error(work, [_run(server, work, paths) for _ in range(-(-work.rounds // 3))])
 
-    wanted = _ABOUT_THE_SAME * error(old, DEFAULT_PATHS)
-    return next((paths for paths in LADDER if error(new, paths) <= wanted), LADDER[-1])
+    wanted, paths = _ABOUT_THE_SAME * error(old, DEFAULT_PATHS), LADDER[0]
+    while paths < LADDER[-1] and (excess := error(new, paths) / wanted) > 1:
+        # A rule improves with its paths, so the error may fall as fast as they rise.
+        paths = next((more for more in LADDER if more >= paths * excess), LADDER[-1])
+    return paths
 
 
 def _row(name: str, runs: Sequence[Sequence[Timing]], paths: str, charge: float) -> list[str]:
@@ -155,22 +162,18 @@ def to_the_same_error(old: Server, new: Server, work: Work) -> list[str]:
     return [*_row(work.name, runs, f"{paths:,}", max(errors[1] / errors[0], 1) ** 2), figures]
 
 
-def fit(old: Server, new: Server, market: Path | None) -> list[str]:
+def fit(market: Path | None) -> Work:
     """Without the folder of real quotes, it fits an invented cube."""
     request = CUBES[0].request()
     if market:
         _, request = next(sofr(json.loads((market / _QUOTES).read_text())))
 
-    def run(server: Server) -> Timing:
-        # A laws' cache is keyed by the model, which any change in a quote moves.
-        nudge, quotes = 1 + 1e-9 * next(_SEEDS), request["quotes"]
-        nudged = [quote | {"normal_vol": quote["normal_vol"] * nudge} for quote in quotes]
-        return timing(server, request | {"quotes": nudged}, "/calibrate")
+    def miss(reply: Any) -> Any:
+        errors = ((own.get("normal_vol_std_error") or 0) ** 2 for own in reply["residuals"])
+        return {"value": reply["rms_normal_vol"], "std_error": math.sqrt(statistics.fmean(errors))}
 
-    runs = list(zip(*[(run(old), run(new)) for _ in range(4)][1:], strict=True))
-    misses = " and ".join(f"{own[-1].reply['rms_normal_vol'] / BP:.2f}" for own in runs)
     name = f"the fit of {len(request['quotes'])} {'real' if market else 'invented'} swaptions"
-    return [*_row(name, runs, "", 1), f"off by {misses} bp"]
+    return Work(name, request | {"simulation": {}}, miss, 5)
 
 
 @contextmanager
@@ -191,9 +194,8 @@ def rows(
 ) -> Iterator[list[str]]:
     request = example("sofr-calibration")
     fitted = {"market": request["market"], "model": post(old, request, "/calibrate")["model"]}
-    works = desk_work(fitted)
-    for name in names:
-        yield fit(old, new, market) if name == "fit" else to_the_same_error(old, new, works[name])
+    works = desk_work(fitted) | {"fit": fit(market)}
+    return (to_the_same_error(old, new, works[name]) for name in names)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -87,14 +87,13 @@ class StopLoss:
         return gaussian - 2 * self._waves(points, rates * self.coefficients)
 
     def _waves(self, points: Floats, coefficients: Complexes) -> Floats:
-        """Sum `Re c_k exp(i k angle)`. Splitting k into two digits saves most exponentials."""
-        angles = 2j * math.pi / self.series.period * (points[:, None] - self.series.origin)
+        """Sum `Re c_k exp(i k angle)`. Splitting k into two digits saves most of the powers."""
+        angles = 2j * math.pi / self.series.period * (points - self.series.origin)
         base = math.isqrt(len(coefficients)) + 1
         table = np.zeros(base * base, complex)
         table[: len(coefficients)] = coefficients
-        digits = np.arange(base)
-        partial = np.exp(angles * digits) @ table.reshape(base, base).T
-        waves: Floats = (partial * np.exp(angles * (base * digits))).sum(axis=1).real
+        low, high = _powers(np.exp(angles * np.array([[1], [base]])), base).swapaxes(0, 1)
+        waves: Floats = np.einsum("dp,dp->p", table.reshape(base, base) @ low, high).real
         return waves
 
 
@@ -107,6 +106,15 @@ def stop_loss(law: Law, series: Series) -> StopLoss:
     # The constant term is whatever makes the correction vanish at the ends.
     coefficients[0] = -2 * coefficients.real.sum()
     return StopLoss(series, coefficients)
+
+
+def _powers(values: Complexes, count: int) -> Complexes:
+    """Stack the powers from 0 on. Each round doubles those that are known."""
+    powers, known = np.ones((count, *values.shape), complex), 1
+    while known < count:
+        np.multiply(powers[: min(known, count - known)], values, out=powers[known : 2 * known])
+        values, known = values * values, 2 * known
+    return powers
 
 
 def _gaussian_stop_loss(points: Floats, blur: float) -> Floats:

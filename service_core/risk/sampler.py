@@ -1,6 +1,5 @@
 """The adjoint and the bumps share this sampler: its tiles of paths, its pilot run and its sums."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import islice
@@ -18,7 +17,7 @@ from service_core.risk.controls.features import ControlFit
 from service_core.risk.plan import GreekPlan
 
 _PILOT_STREAM, PILOT_PATHS = 9, 2048
-# A shorter run's pilot has a quarter of its paths, but at least so many for each feature.
+# A shorter run's pilot has up to a quarter of its paths, but at least so many for each feature.
 _SHORTEST_PILOT, _PATHS_A_FEATURE = 512, 6
 # Targets are summed a few at a time, since with many of them Python's calls would take the time.
 _SAMPLES_AT_A_TIME = 1 << 16
@@ -26,8 +25,8 @@ _SAMPLES_AT_A_TIME = 1 << 16
 
 def pilot_paths(paths: int, features: int) -> int:
     """It is a power of two, so that it makes whole batches."""
-    wanted = max(paths // 4, _PATHS_A_FEATURE * features, _SHORTEST_PILOT)
-    return min(1 << round(math.log2(wanted)), PILOT_PATHS)
+    wanted = max(paths // 8 + 1, _PATHS_A_FEATURE * features, _SHORTEST_PILOT)
+    return min(1 << (wanted - 1).bit_length(), PILOT_PATHS)
 
 
 class GreekSampler(ABC):

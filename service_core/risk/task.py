@@ -26,6 +26,8 @@ Method = Literal["adjoint", "bumps"]
 BUMPS_AT_A_TIME = 8
 # An error from the swings of so many groups of paths is itself good to an eighth.
 GROUPS = 32
+# A shorter run has half as many, since the calls for each group would take most of its time.
+_SHORT_RUN = 8192
 _GAMMA_STREAMS = 100
 
 
@@ -46,7 +48,8 @@ class GreekTask:
         Those are of the schedule's groups, if it has any.
         """
         plan, live, adjoint = run_one(executor, _prepare, self, directions)
-        wanted = self.schedule.groups if self.schedule.groups > 1 else GROUPS
+        usual = GROUPS // 2 if self.schedule.paths < _SHORT_RUN else GROUPS
+        wanted = self.schedule.groups if self.schedule.groups > 1 else usual
         groups = min(wanted, self.schedule.paths) if watched.any() else 1
         schedule, rows = replace(self.schedule, groups=groups), plan.rows
         table = np.zeros((3, rows, len(directions)))

@@ -220,7 +220,7 @@ def test_the_hedges_error_bars_allow_for_the_noise_in_their_own_vegas(
 ):
     """With controls that noise adds to the trade's. Without them, it cancels nearly all of it."""
     # The mean square of the errors is true for any count of batches, and fewer are quicker.
-    monkeypatch.setattr("service_core.risk.task.GROUPS", 8)
+    monkeypatch.setattr("service_core.risk.task.GROUPS", 16)
     model = flat_model(3, DRIVERS["nig"], period=1.0, measure="spot")
     trade = [core.Swaption(expiry=1, maturity=3, strike=0.04)]
     hedges = [core.Swaption(expiry=1, maturity=end, strike=0.04) for end in (2, 4)]
