@@ -111,13 +111,13 @@ def _solve(gram: Floats, crossed: Floats) -> Floats:
 def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slice]) -> Floats:
     """Sum the products of every two columns: the targets, and then each row's `parts`."""
     if moves.lines is None:
-        arrays = [functions, targets, np.vstack(moves.kinds)]
-        return np.asarray(_rounded_grams(arrays, parts, [0, targets.shape[1]])[0])
+        return _rounded_gram(functions, targets, np.vstack(moves.kinds), parts)
     stretches = (moves.main >= moves.lines.kinks[:, None]).sum(axis=0, dtype=np.uint8)
     order, lines = np.argsort(stretches, kind="stable"), moves.lines.coefficients
     edges = [0, *accumulate(np.bincount(stretches, minlength=lines.shape[1]).tolist())]
     arrays = [own.take(order, axis=1) for own in (functions, targets, np.vstack(moves.kinds[:3]))]
-    grams = _rounded_grams(arrays, parts[: -len(lines)], edges)
+    plain = parts[: -len(lines)]
+    grams = np.array([_gram(arrays, plain, *ends) for ends in pairwise(edges)])
     # These are the places of the hinges' functions times 1, and times the main move.
     places = len(targets) + np.arange(2 * len(functions)).reshape(2, -1)[:, parts[-1]]
     rows, size, lines = grams[:, places], grams.shape[1], lines.reshape(len(lines), -1)
@@ -132,22 +132,22 @@ def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slic
     return gram
 
 
-def _rounded_grams(arrays: list[Floats], parts: list[slice], edges: list[int]) -> Floats:
-    """Sum over the paths between each two `edges` in single precision, which halves the time.
+def _rounded_gram(
+    functions: Floats, targets: Floats, factors: Floats, parts: list[slice]
+) -> Floats:
+    """Without hinges every product is summed, in single precision, which halves the time.
 
     That moves the coefficients a little, and any coefficients give true bounds.
     """
-    functions, targets, factors = arrays
-    unit, count = float(np.abs(targets).max(initial=0)) or 1.0, len(targets)
+    unit = float(np.abs(targets).max(initial=0)) or 1.0
     singles: Any = [own.astype(np.float32) for own in (functions, targets / unit, factors)]
-    grams = np.array([_gram(singles, parts, *ends) for ends in pairwise(edges)])
-    diagonals = np.einsum("bii->bi", grams)
-    if not np.isfinite(diagonals).all():
-        return np.array([_gram(arrays, parts, *ends) for ends in pairwise(edges)])
-    diagonals *= 1 + _ROUNDING
-    grams[:, :, :count] *= unit
-    grams[:, :count] *= unit
-    return grams
+    gram = _gram(singles, parts, 0, targets.shape[1])
+    if not np.isfinite(gram).all():
+        return _gram([functions, targets, factors], parts, 0, targets.shape[1])
+    gram[np.diag_indices(len(gram))] *= 1 + _ROUNDING
+    gram[:, : len(targets)] *= unit
+    gram[: len(targets)] *= unit
+    return gram
 
 
 def _gram(arrays: list[Floats], parts: list[slice], start: int, end: int) -> Floats:

@@ -71,9 +71,11 @@ def test_a_product_s_greeks_do_not_depend_on_its_company():
         core.Bermudan(expiry=1, maturity=3, strike=0.04),
     ]
     jumping = flat_model(5, DRIVERS["variance_gamma"], measure="spot")
-    together = core.price(jumping, book, full_only(), greeks=ALL, total=True)
+    # The errors of a few scrambles are themselves too noisy to be compared so closely.
+    together = core.price(jumping, book, full_only(sequence="pseudo"), greeks=ALL, total=True)
     for product, result in zip(book, together.results, strict=True):
-        alone = core.price(jumping, [product], full_only(seed=1), greeks=ALL).results[0]
+        simulation = full_only(seed=1, sequence="pseudo")
+        alone = core.price(jumping, [product], simulation, greeks=ALL).results[0]
         for ours, theirs in zip(*map(headlines, (result, alone)), strict=True):
             assert abs(ours.value - theirs.value) < 4 * np.hypot(ours.std_error, theirs.std_error)
             assert ours.std_error < 2.5 * theirs.std_error
@@ -91,7 +93,7 @@ def test_the_gap_s_error_counts_the_luck_of_the_fit(monkeypatch):
     short, option = model(core.Brownian(), rates=4, period=1), [bermudan()]
 
     def gaps(seeds):
-        settings = (full_only(paths=1 << 15, seed=seed) for seed in seeds)
+        settings = (full_only(paths=1 << 16, seed=seed) for seed in seeds)
         return [core.price(short, option, own).results[0].bound_gap for own in settings]
 
     stated = gaps(range(24))

@@ -3,13 +3,18 @@
 import numpy as np
 import pytest
 
+from service_core.montecarlo.callability import regression
 from service_core.montecarlo.callability.basis import Basis
 from service_core.montecarlo.callability.innovations import Hinges
 from service_core.montecarlo.callability.regression import Moves, Regression
 
 
 @pytest.mark.parametrize("strikes", [(0.0,), (-2.0, -0.8, 0.0, 0.8, 3.6, 9.0)])
-def test_a_fit_between_the_kinks_is_the_plain_fit(strikes):
+def test_a_fit_between_the_kinks_is_the_plain_fit(strikes, monkeypatch):
+    def in_double_precision(functions, targets, factors, parts):
+        return regression._gram([functions, targets, factors], parts, 0, targets.shape[1])
+
+    monkeypatch.setattr(regression, "_rounded_gram", in_double_precision)
     random, paths = np.random.default_rng(0), 3000
     features, (x, other, lesser) = random.standard_normal((2, 3, paths))
     scale, weights = random.uniform(0.5, 1.5, (2, paths))

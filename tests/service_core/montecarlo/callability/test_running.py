@@ -65,7 +65,7 @@ def test_progress_rises_through_the_fit_and_the_simulation():
 
 def test_a_fit_stops_at_a_checkpoint(monkeypatch):
     fitted, seen = [], []
-    monkeypatch.setattr("service_core.montecarlo.callability.regression.cho_solve", noting(fitted))
+    monkeypatch.setattr("service_core.montecarlo.callability.regression._solve", noting(fitted))
 
     def check():
         if fitted:
