@@ -115,11 +115,11 @@ def _readings(swap: Swap, timeline: Timeline, writer: ObservableWriter) -> list[
         floating, annuity = writer.legs(swap, swap.exercise)
         return [_Reading((floating, ZERO, annuity, ONE), None, ((decided - 1, 1),))]
     period, knots = swap.floating[0], timeline.knots
-    *rate, lag = final = writer.coupon(period)
-    readings = [_Reading(final, None, ((decided - 1, 1),))]
+    a, b, annuity, lag = writer.coupon(period)
+    readings = [_Reading((a, b, annuity, lag), None, ((decided - 1, 1),))]
     for knot in timeline.between(period.known_at, period.payment):
-        pair = (writer.bond(time, period.payment) for time in (knots.item(knot), period.known_at))
-        readings.append(_Reading((*rate, writer.ratio([tuple(pair)], lag)), knot, ()))  # type: ignore[arg-type, list-item]
+        now, then = (writer.bond(t, period.payment) for t in (knots.item(knot), period.known_at))
+        readings.append(_Reading((a, b, annuity, writer.ratio([(now, then)], lag)), knot, ()))
     begun = period.rate_start + 2 * TIME_TOLERANCE
     for knot in timeline.between(begun, period.known_at) if period.compounded else ():
         so_far = writer.coupon(period._replace(locked_at=knots.item(knot)))

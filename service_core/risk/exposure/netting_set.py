@@ -1,17 +1,15 @@
 """This module is where a caller of the library asks for an exposure profile and its CVA."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from statistics import fmean
 
 import numpy as np
 
 from service_core.arrays import Floats
-from service_core.errors import InputError, Notice, within
+from service_core.errors import within
 from service_core.execution import (
     Executor,
     OnProgress,
@@ -20,9 +18,7 @@ from service_core.execution import (
     part_of,
     run_one,
 )
-from service_core.market.curves.bootstrap import curve_notices, extrapolation_notices
 from service_core.market.tenor import Tenor
-from service_core.market.term_structure import TermStructure
 from service_core.model.libor import LiborModel
 from service_core.model.measure import SPOT
 from service_core.montecarlo.blocks import Job, PathSchedule, simulate
@@ -33,16 +29,12 @@ from service_core.montecarlo.workload import Workload
 from service_core.pricing.extension import resolved_on
 from service_core.pricing.outputs import OutputIndex
 from service_core.pricing.planning.task import Task
-from service_core.pricing.reporting import coverage, plausibility, trust
-from service_core.pricing.reporting.clock_review import clock_notices
+from service_core.pricing.reporting import trust
 from service_core.pricing.reporting.results import RunInfo, Total
-from service_core.products.instruments.fixings import fixing_notices
-from service_core.products.instruments.indices import index_notices
 from service_core.products.instruments.product import Product
-from service_core.products.payoffs.coupons import coupons_of
-from service_core.products.trade import Trade
+from service_core.risk.exposure.doubts import input_notices
 from service_core.risk.exposure.estimate import ExposureEstimate
-from service_core.risk.exposure.fitting import task_for, with_rules, with_values
+from service_core.risk.exposure.fitting import with_rules, with_values
 from service_core.risk.exposure.pilot import Pilot
 from service_core.risk.exposure.plan import ExposureTask, make_plan
 from service_core.risk.exposure.positions import Position, netted, on_the_model
@@ -125,7 +117,8 @@ class NettingSet:
         (cva, dva), steps = profile.adjustments, len(plan.evolvers.lead.dynamics.pieces)
         remedy = settings.measure.remedy("lower the volatilities or max_step")
         warnings = [
-            *self._input_notices(),
+            *input_notices(self._task, self._products, self._trades),
+            *self._notices,
             *profile.notices(self._dates, remedy),
             *trust.target_notice(simulation, self._worst_error(sums)),
         ]
@@ -167,36 +160,6 @@ class NettingSet:
     def _worst_error(self, sums: Sums) -> float:
         """Give that of any `epe` or `ene`, for a notional of 1."""
         return float(sums.std_errors[:-1, EPE:GAP].max()) / self._largest_notional
-
-    def _input_notices(self) -> Iterator[Notice]:
-        model, today = self.model, self.model.term_structure
-        yield from curve_notices(today.market, today.tenor.index)
-        yield from index_notices(self._products, today)
-        yield from fixing_notices(self._products, today)
-        yield from extrapolation_notices(today.market, today.read_to)
-        yield from plausibility.model_notices(model)
-        yield from coverage.age_notices(model)
-        yield from clock_notices(task_for(self._task.settings, self._task.positions))
-        for index, (product, trade) in enumerate(zip(self._products, self._trades, strict=True)):
-            doubts = [
-                *plausibility.term_notices(product, trade, today, *_figures(trade, today)),
-                *coverage.span_notices(trade, model),
-                *plausibility.averaging_notices(trade, model),
-            ]
-            yield from (Notice(*doubt, ("products", index)) for doubt in doubts)
-        yield from self._notices
-
-
-def _figures(trade: Trade, today: TermStructure) -> tuple[float, float, float]:
-    """Give a strike and its forward, and the mean coupon if the forwards come true."""
-    if (leg := trade.flows) is None:
-        option = trade.entered or trade.options[0]
-        return option.strike + option.swap.margin, option.swap.forward(today), 0.0
-    with suppress(InputError), np.errstate(all="ignore"):
-        coupons = coupons_of(leg, (), (own.today(today) for own in leg.resets))
-        return 0.0, 0.0, fmean(float(coupon.rate) for coupon in coupons)
-    # A formula may have no value on the forwards, and yet one on every path.
-    return 0.0, 0.0, 0.0
 
 
 def _option_dates(positions: Sequence[Position]) -> tuple[Floats, float]:

@@ -92,7 +92,8 @@ class PayoffClaim:
                 pair = writer.bond(knots.item(knot), paid), writer.bond(known, paid)
                 yield _Carried(item, knot, writer.ratio([pair]))
 
-        coupons, cash, holders, pending = list[_Carried](), list[_Carried](), {}, {}  # type: ignore[var-annotated]
+        coupons, cash = list[_Carried](), list[_Carried]()
+        holders, pending = dict[int, int](), dict[int, list[int]]()
         for period, known in list(enumerate(trade.known))[position.sure_periods :]:
             coupons += carried(period, known, trade.periods[period].payment)
         for number, right in enumerate(trade.rights):

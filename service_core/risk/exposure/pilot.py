@@ -42,9 +42,10 @@ class _Seen(NamedTuple):
     apart: Floats
     largest: Floats
 
-    def __add__(self, other: "_Seen") -> "_Seen":  # type: ignore[override]
+    def joined(self, other: "_Seen") -> "_Seen":
+        products, owed, called, weights, apart = map(np.add, self[:-1], other[:-1])
         largest = _largest(np.concatenate([self.largest, other.largest], axis=2))
-        return _Seen(*map(np.add, self[:-1], other[:-1]), largest)  # type: ignore[call-arg]
+        return _Seen(products, owed, called, weights, apart, largest)
 
 
 def _largest(pairs: Floats) -> Floats:
@@ -83,7 +84,7 @@ class Pilot:
         items, seen = [(seed, first, batch) for first in range(0, count, batch)], None
         with closing(executor.map(_look, (plan, rivals, terms), items)) as results:
             for done, own in enumerate(results, start=1):
-                seen = own if seen is None else seen + own
+                seen = own if seen is None else seen.joined(own)
                 on_progress(Progress("simulating", done / len(items)))
         assert seen is not None
         levels, window = _levels(seen, 1 - terms.quantile, count)

@@ -8,10 +8,10 @@ What is known, decided or paid on a knot belongs to the stretch that ends there.
 belongs to the first stretch, so that today's value holds it.
 """
 
+import datetime
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date as Date
 from itertools import count, pairwise, takewhile
 
 import numpy as np
@@ -19,7 +19,7 @@ import numpy as np
 from service_core.arrays import Floats, Indices
 from service_core.checks import TIME_TOLERANCE, check_increasing
 from service_core.errors import InputError
-from service_core.market.dates.conventions import DAYS_A_YEAR, Term, When
+from service_core.market.dates.conventions import DAYS_A_YEAR, Term, When, as_term
 from service_core.market.tenor import Point
 from service_core.market.term_structure import TermStructure
 from service_core.montecarlo.evolvers.time_grid import distinct
@@ -41,8 +41,9 @@ def profile_dates(
     """Place the dates as a swaption's `exercise` is placed. `check_count` may refuse too many."""
     legs = legs_on(today, None, is_swap=False)
     if terms.dates is None:
-        period = terms.period or DEFAULT_PERIOD
-        years = period.years if isinstance(period, Term) else float(period)
+        given = terms.period or DEFAULT_PERIOD
+        period = as_term(given, "period") if isinstance(given, str) else given
+        years = period.years if isinstance(period, Term) else period
         check_count(int(min(last_flow / years, 1e18)))
         points = (legs.decision(when, "period") for when in _multiples(period))
         later = (point for point in points if point.time > TIME_TOLERANCE)
@@ -56,7 +57,7 @@ def profile_dates(
             point = legs.decision(when, "dates")
         except InputError as error:
             raise InputError(error.message, ("dates", index), error.code) from None
-        listed.append(Point.at(point.time, when) if isinstance(when, Date) else point)
+        listed.append(Point.at(point.time, when) if isinstance(when, datetime.date) else point)
         if point.time <= TIME_TOLERANCE:
             raise InputError(
                 f"{listed[-1]} is not after today; remove it. Today's value is the reply's total.",
@@ -66,10 +67,10 @@ def profile_dates(
     return listed
 
 
-def _multiples(period: When) -> Iterator[When]:
+def _multiples(period: Term | float) -> Iterator[When]:
     if isinstance(period, Term):
         return (Term(n * period.months, n * period.days) for n in count(1))
-    return (n * float(period) for n in count(1))  # type: ignore[arg-type]
+    return (n * period for n in count(1))
 
 
 @dataclass(frozen=True, eq=False)
