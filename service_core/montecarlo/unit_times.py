@@ -42,6 +42,7 @@ class UnitTimes(NamedTuple):
     # A path.
     draw: float = 8.8
     jump_draw: float = 13
+    sobol_draw: float = 5
     substep: float = 20
     substep_call: float = 1e3
     rate_step: float = 1.4
@@ -95,6 +96,7 @@ UNIT_TIMES: dict[EngineName, UnitTimes] = {
     "numpy": UnitTimes(
         draw=3.5,
         jump_draw=7.7,
+        sobol_draw=40,
         substep=120,
         substep_call=4e4,
         rate_step=12,

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from service_core.montecarlo import cost
+from service_core.montecarlo.random.scrambles import scramble_size
 from service_core.montecarlo.workload import Cost, Stage
 from service_core.pricing.planning.census import PayoffSize
 from service_core.pricing.planning.estimate import FLOAT_BYTES, CostEstimate
@@ -162,7 +163,9 @@ def _sampled(estimate: CostEstimate, each: Cost, targets: int, tile: int) -> Cos
     has_pilot = estimate.task.variance_reduction and targets <= MOST_FEATURED_TARGETS
     features = _GENERAL_FEATURES * (1 + estimate.size.factors) * (1 + bool(estimate.census.payoffs))
     pilot = pilot_paths(cost.planned_paths(estimate.simulation), features)
-    return each.in_batches(tile) + has_pilot * each.on(pilot, tile)
+    is_sobol = estimate.task.sequence == "sobol"
+    most = scramble_size(cost.planned_paths(estimate.simulation)) if is_sobol else tile
+    return each.in_batches(min(tile, most)) + has_pilot * each.on(pilot, tile)
 
 
 def _features(estimate: CostEstimate, targets: int) -> Cost:

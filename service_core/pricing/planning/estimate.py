@@ -137,6 +137,8 @@ class CostEstimate:
     @cached_property
     def draws(self) -> Cost:
         each = self.times.draw * self.size.factors + self.times.jump_draw * self.census.jump_factors
+        if self.task.sequence_of_prices == "sobol":
+            each += self.times.sobol_draw * self.size.factors
         substep = Cost(0, self.times.substep, self.times.substep_call)
         return Cost(each_path=self.size.ticks * each) + self.size.substeps * substep
 
