@@ -14,12 +14,12 @@ from service_core.products.instruments.bermudan import Bermudan
 from service_core.products.instruments.europeans import Caplet
 
 
-def warm_up(engine: EngineName | None = None, greeks: bool = True) -> None:
-    """Price a small book that goes through every kernel, or all but those of `greeks`."""
+def warm_up(engine: EngineName | None = None, fully: bool = True) -> None:
+    """Price a small book that goes through every kernel, or all but a clock's and those of Greeks."""
     drivers = NIG(alpha=4, delta=4), Merton(sigma=0.6, intensity=1, jump_mean=0, jump_std=0.8)
     factors = [Factor(driver, ConstantVolatility(0.1)) for driver in drivers]
-    clock = CirClock(reversion=1, volatility=0.5)
+    clock = CirClock(reversion=1, volatility=0.5) if fully else None
     model = LiborModel(Market(Curve([2.0], [0.03])), Tenor([0.5, 1.0, 1.5]), factors, clock=clock)
     products = [Caplet(expiry=0.5, strike="atm"), Bermudan(expiry=0.5, maturity=1.5, strike="atm")]
     simulation = Simulation(paths=512, engine=engine, sequence="sobol")
-    price(model, products, simulation, greeks=["delta", "vega"] * greeks, greeks_of="total")
+    price(model, products, simulation, greeks=["delta", "vega"] * fully, greeks_of="total")

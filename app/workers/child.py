@@ -46,9 +46,9 @@ def main() -> None:
         from service_core.montecarlo.kernel.store import on_compiling
 
         with on_compiling(tell_of_compiling):
-            warm_up(greeks=False)
+            warm_up(fully=False)
             if is_compiling.is_set():
-                # Prices need not wait for the kernels of Greeks, which are two fifths of the work.
+                # Most prices need not wait for the other kernels, which are two fifths of the work.
                 threading.Thread(target=warm_up, daemon=True).start()
             else:
                 warm_up()
