@@ -1,5 +1,6 @@
 // The desk's chain: sheets are read, the market is fitted, and the trades are priced and hedged.
 import { button, byId, element, fill, note } from "../common/dom.js";
+import { loadPlotly } from "../common/plots.js";
 import { Runner } from "../common/runner.js";
 import { post, problemsOf, Refused } from "../common/service.js";
 import { fitView } from "../views/fit.js";
@@ -105,6 +106,8 @@ export class Desk {
 
   async #fitted(step) {
     step("Fit");
+    // It loads while the service works, and so does not hold up the price.
+    loadPlotly();
     const request = this.#inputs.market.request();
     const fit = this.#inputs.adopted ?? (this.#fit?.isOf(request) ? this.#fit : await Fit.of(request, step));
     if (fit !== this.#fit) {
