@@ -50,7 +50,9 @@ def _from_text(original: str, units: bool) -> float:
         if grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
         elif not _DECIMAL_COMMA.fullmatch(text):
-            message = f"{shown(original)} is not a finite number; give one, such as 0.035."
+            # With its unit, the example is right in a sheet's column of per cent too.
+            example = "3.5%" if units else "0.5"
+            message = f"{shown(original)} is not a finite number; give one, such as {example}."
             raise problem("float_parsing", message)
     # In decimal, so that "3.5%" is the very same float as 0.035.
     return float(Decimal(text.replace(",", ".")).scaleb(-places))

@@ -3,17 +3,17 @@
 A Bermudan gets its coterminal swaptions, at its strike. Anything else gets a grid at the money.
 """
 
-import datetime
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from service_core.arrays import Floats, Indices, spread_out
 from service_core.market.dates.conventions import term_near
+from service_core.market.tenor import Point, Tenor
 from service_core.model.libor import LiborModel
 from service_core.pricing.reporting.results import ChosenHedge
 from service_core.products.instruments.europeans import Swaption
-from service_core.products.trade import Option, Trade
+from service_core.products.trade import Option, Swap, Trade
 
 _EXPIRIES = np.array([1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30])
 _LENGTHS = np.array([0, 2, 5, 10, 20, 30])
@@ -58,26 +58,37 @@ def _coterminal(model: LiborModel, option: Option) -> ChosenHedge:
 
 
 def _grid(model: LiborModel, trades: Sequence[Trade]) -> Iterator[ChosenHedge]:
-    """Its swaps start and end on the tenor's dates that are nearest to the usual terms."""
-    tenor, times = model.tenor, np.array(model.tenor.times)
-    swaps = (option.swap for trade in trades for option in trade.options)
-    spans = [(swap.exercise, swap.floating[-1].end) for swap in swaps]
-    spans += [(known, end) for own in trades if own.flows for known, _, end in own.flows.dates]
-    live = np.array([span for span in spans if span[0] > _SOONEST]).reshape(-1, 2)
-    earliest = int(np.searchsorted(tenor.fixing_times, _SOONEST))
-    if len(live) == 0 or earliest == tenor.rates:
+    """Its swaps start and end on the tenor's dates that are nearest to the usual terms.
+
+    Each expiry's shortest swap reaches the next expiry, so that no rate of a cap is left out.
+    """
+    swaps = [o.swap for trade in trades for o in trade.options if o.swap.exercise > _SOONEST]
+    spans = [(swap.start.time, swap.floating[-1].end) for swap in swaps]
+    for leg in (trade.flows for trade in trades if trade.flows):
+        spans += [(start, end) for known, start, end in leg.dates if known > _SOONEST]
+    points = _dates(model.tenor, swaps)
+    if not spans or len(points) < 2:
         return
-    (soonest, _), (latest, end) = live.min(axis=0), live.max(axis=0)
-    starts = np.unique(
-        _nearest(times, _EXPIRIES.clip(soonest, latest)).clip(earliest, tenor.rates - 1)
-    )
-    lengths = np.unique(_LENGTHS.clip(*np.quantile(live[:, 1] - live[:, 0], [0, 1])))
-    points: Sequence[float | datetime.date] = tenor.dated.dates if tenor.dated else tenor.times
-    for start in starts[spread_out(len(starts), _MOST_EXPIRIES)].tolist():
-        wanted = times[start] + lengths[spread_out(len(lengths), _MOST_LENGTHS)]
-        for stop in np.unique(_nearest(times, np.minimum(wanted, end)).clip(start + 1)).tolist():
+    times, (firsts, ends) = np.array([point.time for point in points]), np.array(spans).T
+    starts = _nearest(times[:-1], _EXPIRIES.clip(firsts.min(), firsts.max()))
+    starts = np.unique(starts)[spread_out(len(set(starts)), _MOST_EXPIRIES)]
+    lengths = np.unique(_LENGTHS.clip(*np.quantile(ends - firsts, [0, 1])))
+    lengths = lengths[spread_out(len(lengths), _MOST_LENGTHS)]
+    for start, following in zip(starts.tolist(), [*times[starts[1:]], 0.0], strict=True):
+        wanted = (times[start] + lengths).clip(following, ends.max())
+        for stop in np.unique(_nearest(times, wanted).clip(start + 1)).tolist():
+            first, last = (points[n].date or points[n].time for n in (start, stop))
             name = _name(times[start], times[stop])
-            yield ChosenHedge(name, "swaption", points[start], points[stop], "atm", "payer")
+            yield ChosenHedge(name, "swaption", first, last, "atm", "payer")
+
+
+def _dates(tenor: Tenor, swaps: Sequence[Swap]) -> list[Point]:
+    """On an index, the soonest swaption's own start comes before the tenor's live dates."""
+    live = tenor.points[int(np.searchsorted(tenor.fixing_times, _SOONEST)) :]
+    starts = (swap.start for swap in swaps if not swap.pays_on_rate)
+    soonest = min(starts, key=lambda point: point.time, default=live[0])
+    is_sooner = tenor.index and 2 * _SOONEST < soonest.time < live[0].time - _EXPIRIES[0]
+    return [soonest, *live] if is_sooner else [*live]
 
 
 def _nearest(times: Floats, wanted: Floats) -> Indices:

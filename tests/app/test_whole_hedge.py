@@ -81,6 +81,20 @@ def test_a_far_strike_still_gets_hedges_with_a_vega():
     assert all(0.05 < hedge["strike"] < 0.14 for hedge in reply["hedges"])
 
 
+@pytest.mark.parametrize(
+    "product",
+    [
+        {"type": "cap", "start": "1Y", "maturity": "10Y", "strike": 0.04},
+        {"type": "swaption", "exercise": "2W", "length": "5Y", "strike": "atm"},
+    ],
+)
+def test_the_grid_covers_every_rate_of_a_cap_and_a_short_expiry(product):
+    request = changed(BOOK, "market.discount_curve", {"times": [11], "zero_rates": [0.04]})
+    request = changed(request, "model.tenor.end", "10Y") | {"products": [product], "hedges": "auto"}
+    reply = answer("book", changed(request, "simulation.paths", 1024))
+    assert reply["total"]["greeks"]["vega"]["unexplained"] < 0.25
+
+
 def test_hedges_are_a_list_or_auto_and_need_vega():
     assert refusal("book", BOOK | {"hedges": "some"})["loc"][-1] == "hedges"
     assert "add vega" in refusal("book", BOOK | {"hedges": "auto", "greeks": ["delta"]})["msg"]

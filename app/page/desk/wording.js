@@ -1,8 +1,6 @@
 // The service's messages speak of a request, which the desk's user never sees.
 
 const REWORDINGS = [
-  // A field in per cent or bp would read this example otherwise.
-  [", such as 0.035", ""],
   ["market.fixings", "the past fixings, under Sheets"],
   // A quote's terms are enough to find it in its grid.
   [/quotes\[\d+\] (?=\()/g, ""],
