@@ -89,7 +89,7 @@ def test_thousands_of_hedges_are_refused_for_their_memory():
 
 
 def test_an_excerpt_refuses_nothing_that_the_whole_book_affords(workload_of):
-    request = replace(BERMUDAN, products=1000, rates=3).request()
+    request = replace(BERMUDAN, products=1400, rates=3).request()
     request["products"][0] |= {"exercises": request["model"]["tenor"][:2]}
     request["products"] += replace(FEW, rates=3, products=200).request()["products"]
     whole = workload_of(request)
@@ -99,7 +99,7 @@ def test_an_excerpt_refuses_nothing_that_the_whole_book_affords(workload_of):
 
 
 def test_an_error_in_a_large_book_keeps_its_place():
-    request = replace(BERMUDAN, products=1000, rates=3).request()
+    request = replace(BERMUDAN, products=1400, rates=3).request()
     request["products"][700] |= {"expiry": 5, "exercises": [2.5]}
     assert refusal("book", request)["loc"][:3] == ["body", "products", 700]
 
