@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
-from itertools import tee
+from itertools import starmap, tee
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ from service_core.pricing.reporting.results import (
 )
 from service_core.products.trade import Trade
 from service_core.risk.scenarios import estimate as costs
-from service_core.risk.scenarios.chains import Chains, Term, Valuation, moved_paths
+from service_core.risk.scenarios.chains import Chains, Term, Valuation, paths_of
 from service_core.risk.scenarios.portfolio import Portfolio
 from service_core.risk.scenarios.revaluation import Order, Revaluer, figures_of
 from service_core.risk.scenarios.scenario import Scenario, naming
@@ -183,18 +183,22 @@ class ScenarioAnalysis:
         held, simulation, paths = self._held, self._held.pricer.simulation, priced.measurement.paths
         rules = tuple(hedged.rule for hedged, _ in priced.plan.prices.payoffs)
         revaluer = Revaluer(held.task, simulation.seed, planned_paths(simulation), rules)
-        orders = (
-            Order(
+
+        def order(valuation: Valuation, setting: Setting, trades: Sequence[Trade]) -> Order:
+            world, is_move = valuation
+            return Order(
                 self._grid(setting),
                 None if trades is held.trades else held.outputs_of(trades),
                 world.model,
-                is_move,
-                bool(world.curves) or world.scale != 1,
-                not is_move and world.model is None,
-                *((_MOVES_STREAM, moved_paths(held.task, paths)) if is_move else (0, paths)),
+                is_anchored=is_move,
+                is_moved=bool(world.curves) or world.scale != 1,
+                keeps_rules=not is_move and world.model is None,
+                # Groups of paths must be the same or independent, and these counts differ.
+                stream=_MOVES_STREAM if is_move else 0,
+                paths=paths_of(valuation, held.task, paths),
             )
-            for (world, is_move), setting, trades in worlds
-        )
+
+        orders = starmap(order, worlds)
         with closing(executor.map(Revaluer.__call__, revaluer, orders)) as results:
             for result in results:
                 if isinstance(result, Job):

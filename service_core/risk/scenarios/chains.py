@@ -50,8 +50,13 @@ class Term(NamedTuple):
     is_decay: bool = False
 
 
-def moved_paths(task: Task, paths: int) -> int:
-    """With a rule to fit, fewer paths would save little."""
+def paths_of(valuation: Valuation, task: Task, paths: int) -> int:
+    """It takes so many where the price took these `paths`.
+
+    What the days take from a path payoff is a small difference of noisy values.
+    """
+    if not valuation.is_move:
+        return 2 * paths if valuation.world.passed and task.outputs.payoffs else paths
     fewer = max(paths // _MOVE_SHARE, min(paths, _FEWEST_OF_A_MOVE))
     return paths if task.outputs.payoffs or not task.variance_reduction else fewer
 

@@ -8,7 +8,7 @@ from service_core.montecarlo.cost import planned_paths
 from service_core.montecarlo.unit_times import UnitTimes
 from service_core.montecarlo.workload import Cost, Stage
 from service_core.pricing.planning.estimate import CostEstimate
-from service_core.risk.scenarios.chains import Valuation, moved_paths
+from service_core.risk.scenarios.chains import Valuation, paths_of
 from service_core.risk.scenarios.portfolio import Portfolio
 from service_core.risk.scenarios.worlds import Setting, World
 
@@ -34,13 +34,15 @@ def stage(
     cost, most = Cost(each * len(valuations) + times.greek * results), 0.0
     if held.pricer:
         simulation, estimates = held.pricer.simulation, dict[int, CostEstimate]()
-        share = moved_paths(held.task, planned_paths(simulation)) / planned_paths(simulation)
-        for world, is_move in valuations:
+        planned = planned_paths(simulation)
+        for valuation in valuations:
+            world, is_move = valuation
+            share = paths_of(valuation, held.task, planned) / planned
             task = replace(held.task, model=world.model) if world.model else held.task
             if (own := estimates.get(id(task.model))) is None:
                 own = estimates[id(task.model)] = CostEstimate(task, simulation, copies)
             plan, fitting, _, paths = own.stages
-            cost += plan.cost + fitting.cost + (share if is_move else 1) * paths.cost
+            cost += plan.cost + fitting.cost + share * paths.cost
             if is_move:
                 cost += -1 * _kept_by_the_anchor(own, world, held)
             # A worker keeps the anchor's design beside the world's own.
