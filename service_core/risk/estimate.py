@@ -20,7 +20,7 @@ from service_core.risk.controls.features import (
     MOST_OPTIONS_OF_A_TARGET,
 )
 from service_core.risk.directions import curves_of
-from service_core.risk.sampler import PILOT_PATHS, pilot_paths
+from service_core.risk.sampler import PILOT_PATHS
 from service_core.risk.survey import TRIAL_PATHS
 from service_core.risk.task import BUMPS_AT_A_TIME, GROUPS
 
@@ -161,11 +161,9 @@ def _plan(estimate: CostEstimate, targets: int, sides: int) -> Cost:
 def _sampled(estimate: CostEstimate, each: Cost, targets: int, tile: int) -> Cost:
     """Spread the calls over tiles, and add the pilot run on which features are fitted."""
     has_pilot = estimate.task.variance_reduction and targets <= MOST_FEATURED_TARGETS
-    features = _GENERAL_FEATURES * (1 + estimate.size.factors) * (1 + bool(estimate.census.payoffs))
-    pilot = pilot_paths(cost.planned_paths(estimate.simulation), features)
     is_sobol = estimate.task.sequence == "sobol"
     most = scramble_size(cost.planned_paths(estimate.simulation)) if is_sobol else tile
-    return each.in_batches(min(tile, most)) + has_pilot * each.on(pilot, tile)
+    return each.in_batches(min(tile, most)) + has_pilot * each.on(PILOT_PATHS, tile)
 
 
 def _features(estimate: CostEstimate, targets: int) -> Cost:

@@ -16,17 +16,10 @@ from service_core.pricing.planning.census import tape_floats
 from service_core.risk.controls.features import ControlFit
 from service_core.risk.plan import GreekPlan
 
+# On fewer paths the features' coefficients are overfitted, and can triple an error.
 _PILOT_STREAM, PILOT_PATHS = 9, 2048
-# A shorter run's pilot has up to a quarter of its paths, but at least so many for each feature.
-_SHORTEST_PILOT, _PATHS_A_FEATURE = 512, 6
 # Targets are summed a few at a time, since with many of them Python's calls would take the time.
 _SAMPLES_AT_A_TIME = 1 << 16
-
-
-def pilot_paths(paths: int, features: int) -> int:
-    """It is a power of two, so that it makes whole batches."""
-    wanted = max(paths // 8 + 1, _PATHS_A_FEATURE * features, _SHORTEST_PILOT)
-    return min(1 << (wanted - 1).bit_length(), PILOT_PATHS)
 
 
 class GreekSampler(ABC):
@@ -61,12 +54,11 @@ class GreekSampler(ABC):
         """
         if not (plan := self.plan).features:
             return
-        count = pilot_paths(schedule.paths, plan.features.most)
-        size = min(schedule.batch_size, count)
+        size = min(schedule.batch_size, PILOT_PATHS)
         models = len(plan.features.indicators)
         sides = [None] if models < 2 else list(range(models))
         fits = [[ControlFit() for _ in range(plan.count)] for _ in sides]
-        for start in range(0, count, size):
+        for start in range(0, PILOT_PATHS, size):
             random = plan.evolvers.random(schedule.seed, _PILOT_STREAM, start)
             for paths in self._tiles(plan.evolvers.draw(random, size)):
                 for side, own in zip(sides, fits, strict=True):

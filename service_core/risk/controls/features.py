@@ -66,19 +66,6 @@ class Features:
     def __bool__(self) -> bool:
         return bool(self.indicators) or bool(self.general.any())
 
-    @property
-    def most(self) -> int:
-        """One target has at most about so many."""
-        of_options = (
-            sum(
-                g.shape[0] * own.means.shape[1]
-                for g, own in zip(sides, self.indicators, strict=True)
-            )
-            for sides in self.groupings
-        )
-        general = 2 * len(self.stretches) + len(self.clock_stretches) + 2
-        return int(max(of_options)) + general * bool(self.general.any())
-
     def __call__(self, paths: Paths, side: int | None = None) -> list[Floats]:
         """Give each target's as [feature, path], with a mean of zero, perhaps of one `side`."""
         by_option = [own(paths) * (side in (None, n)) for n, own in enumerate(self.indicators)]
