@@ -34,7 +34,7 @@ def _read_by_maturity(value: Any) -> float | dict[float | Term, float]:
 
 
 ByMaturity = Annotated[
-    float | dict[float | Term, float],
+    float | dict[Any, float],
     PlainValidator(_read_by_maturity, json_schema_input_type=float | dict[str, float]),
 ]
 
