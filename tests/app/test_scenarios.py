@@ -87,6 +87,15 @@ def test_a_small_move_is_delta_and_leaves_a_strike_where_it_was(hold):
     assert not none.any()
 
 
+def test_a_tiny_move_adds_nothing_to_the_days():
+    bond = {"type": "bond", "maturity": "4Y", "coupon": 0.04, "discount_spread": 0.02}
+    for products in (PRODUCTS, [*PRODUCTS[:1], bond]):
+        request = changed(BOOK, "simulation.paths", 1024) | {"products": products}
+        scenarios = [{"days": 400}, {"days": 400, "rates": 1e-9}]
+        alone, moved = answer("book", request | {"scenarios": scenarios})["total"]["scenarios"]
+        assert moved["change"]["value"] == pytest.approx(alone["change"]["value"], abs=1e-7)
+
+
 def test_the_errors_match_the_scatter():
     other = changed(scaled(1.05), "factors.0.driver.beta", 0.4)
     request = BOOK | {"scenarios": [{"rates": "25bp"}, {"volatility_scale": 0.9}, {"model": other}]}

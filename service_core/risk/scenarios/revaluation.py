@@ -94,7 +94,9 @@ class Revaluer(SentBare):
             model=order.model or self.task.model,
         )
         if order.is_anchored:
-            plan = self._anchor(order.grid.lead_in[0]).plan_for(task, order.is_moved)
+            plan = self._anchor(order.grid.lead_in[0]).plan_for(
+                task, order.is_moved or bool(order.outputs)
+            )
         else:
             plan = plan_of(Design(task))
         prices = self._with_rules(plan, order).prices
@@ -117,8 +119,8 @@ class Revaluer(SentBare):
     def _anchor(self, passed: float) -> "_Anchor":
         """Scenarios mostly share their days, so the last one is kept."""
         if (anchor := self._anchors.get(passed)) is None:
-            model = self.task.model
-            grid = Setting(World(passed), model.term_structure, model).grid(self.task.measure)
+            model, world = self.task.model, World(passed, is_later=passed > 0)
+            grid = Setting(world, model.term_structure, model).grid(self.task.measure)
             self._anchors.clear()
             anchor = self._anchors[passed] = _Anchor(TaskOnGrid.like(self.task, grid, True))
         return anchor
