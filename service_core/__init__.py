@@ -40,7 +40,7 @@ from service_core.risk.greeks import GreekName as GreekName
 from service_core.risk.scenarios.scenario import Scenario
 from service_core.warming import warm_up
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "NIG",
