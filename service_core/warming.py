@@ -15,7 +15,7 @@ from service_core.products.instruments.europeans import Caplet
 
 
 def warm_up(engine: EngineName | None = None, fully: bool = True) -> None:
-    """Price a small book that goes through every kernel, or all but a clock's and those of Greeks."""
+    """Price a small book on every kernel; unless `fully`, not on those of a clock or of Greeks."""
     drivers = NIG(alpha=4, delta=4), Merton(sigma=0.6, intensity=1, jump_mean=0, jump_std=0.8)
     factors = [Factor(driver, ConstantVolatility(0.1)) for driver in drivers]
     clock = CirClock(reversion=1, volatility=0.5) if fully else None
