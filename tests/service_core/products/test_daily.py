@@ -109,7 +109,7 @@ def test_a_sample_of_days_is_worth_what_every_day_is():
     counts = [sum(len(r.rates) for r in p.resolve(today).flows.resets) for p in (some, every)]
     assert counts[0] < 90 < 730 <= counts[1] <= count_periods(every, today)
     assert counts[0] <= count_periods(some, today)
-    some, every = priced(own, some, every)
+    some, every = priced(own, some, every, paths=6144)
     assert_same(full(some), full(every), 1.5 * BP)
 
 
