@@ -18,7 +18,7 @@ PERIODS = range(2, 10)
 
 def recipes():
     (block,) = re.findall(
-        r"^def state.*?(?=^swaps)", (ROOT / "docs/exotics.md").read_text(), re.S | re.M
+        r"^def state.*?(?=^swaps)", (ROOT / "docs/structured.md").read_text(), re.S | re.M
     )
     exec(block, names := {})
     return names["recipes"]
