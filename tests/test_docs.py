@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from app.operations import OPERATIONS
 from app.settings import Settings
 from tests.builders import ROOT, answer, example
 from tests.processes import BIN, environment
@@ -42,6 +43,35 @@ def test_python_examples_run(page, server, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec("\n".join(blocks(page, "python")).replace(ADDRESS, server.url), {})
     assert capsys.readouterr().out
+
+
+def snippets(name):
+    """The objects in a page's JSON blocks. Each starts a line."""
+    text = "".join(blocks(ROOT / "docs" / name, "json"))
+    return [json.loads(snippet) for snippet in re.split(r"^(?=\{)", text, flags=re.M)[1:]]
+
+
+def test_the_markets_model_and_trades_that_are_shown_are_priced():
+    sofr, euro, cap = snippets("markets.md")
+    *trades, fixings = snippets("trades.md")
+    (model,) = snippets("model.md")
+    products = [cap, *trades, *snippets("structured.md")]
+    request = {"model": model, "products": products}
+    request["simulation"] = {"schemes": ["full"], "paths": 256, "estimate_bias": False}
+    assert len(answer("book", request | {"market": sofr | fixings})["results"]) == len(products)
+
+    swaps = [
+        {"maturity": "10Y", "strike": "atm", "schedule": {"index": index}}
+        for index in ("ESTR", "EURIBOR6M", "EURIBOR3M")
+    ]
+    results = answer("swap", {"market": euro, "products": swaps})["results"]
+    assert [result["forward"] for result in results] == pytest.approx([0.025, 0.027, 0.0265])
+
+
+def test_the_calibrations_that_are_shown_are_accepted():
+    least, *additions = snippets("calibration.md")
+    for addition in ({}, *additions):
+        assert OPERATIONS["calibrate"].accept(json.dumps(least | addition).encode(), Settings())
 
 
 def test_every_benchmark_starts_with_only_the_service_installed():
@@ -80,11 +110,8 @@ def test_every_warning_is_documented():
     )
     codes = set(re.findall(r'(?:Notice\(|yield \(?|doubts\.append\(\()\s*"([a-z_]+)",', source))
     table = (ROOT / "docs/api.md").read_text().split("## Warnings")[1].split("##")[0]
-    assert codes == set(
-        re.findall(
-            r"`([a-z_]+)`", " ".join(row.split("|")[1] for row in table.splitlines()[4:] if row)
-        )
-    )
+    _, *rows = re.findall(r"^\| (`.*?) \|", table, re.M)
+    assert codes == set(re.findall(r"`([a-z_]+)`", " ".join(rows)))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
