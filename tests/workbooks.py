@@ -6,7 +6,7 @@ import openpyxl
 
 DESK = {
     "Notes": [["Prepared for the morning meeting"]],
-    "Curve": [["Tenor", "Rate"], *([t, (r, "0.00%")] for t, r in (("1Y", 0.0401), ("6Y", 0.038)))],
+    "Curve": [["Term", "Mid"], *([t, (r, "0.00%")] for t, r in (("1Y", 0.0401), ("6Y", 0.038)))],
     "Vols": [["Normal vols (bp)"], [], ["Expiry", "2Y", "3Y"], ["1Y", 82, 81], ["2Y", 80, 79.5]],
     "Trades": [
         ["Ref", "Counterparty", "Product", "Buy/Sell", "Expiry", "Tenor", "Strike", "Notional"],
@@ -24,7 +24,8 @@ def workbook(**worksheets):
         sheet = book.create_sheet(name)
         for line, cells in enumerate(rows, 1):
             for column, cell in enumerate(cells, 1):
-                value, form = cell if isinstance(cell, tuple) else (cell, "General")
-                sheet.cell(line, column, value).number_format = form
+                value, form = cell if isinstance(cell, tuple) else (cell, None)
+                written = sheet.cell(line, column, value)
+                written.number_format = form or written.number_format
     book.save(data := io.BytesIO())
     return data.getvalue()

@@ -59,7 +59,7 @@ _OF_QUOTES = Layout(
     "a grid with terms or strikes across, or headings such as type, exercise, length, strike and "
     "normal_vol",
     lambda cells: is_grid_heading(cells) or _is_row_of_quotes(cells),
-    lambda cells: is_grid_heading(cells) or _has_volatilities(cells),
+    lambda cells: is_grid_heading(cells) or (_has_volatilities(cells) and not _is_curve(cells)),
 )
 
 
@@ -110,7 +110,7 @@ def read_sheet(data: bytes, options: SheetOptions, layout: Layout, finish: _Fini
 def _trades(table: SheetTable, options: SheetOptions, findings: Findings) -> list[Entry]:
     records = Records(table, _TRADES, options, findings)
     entries = records.entries()
-    Blotter(records, _PRODUCTS, options, findings).finish(entries)
+    Blotter(records, _PRODUCTS, options, findings).finish(entries, table.title)
     _check_typed(entries, _PRODUCTS, options.kind, records.is_whole, findings)
     return entries
 

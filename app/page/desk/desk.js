@@ -1,5 +1,6 @@
 // The desk's chain: sheets are read, the market is fitted, and the trades are priced and hedged.
 import { button, byId, element, fill, note } from "../common/dom.js";
+import { loadPlotly } from "../common/plots.js";
 import { Runner } from "../common/runner.js";
 import { post, problemsOf, Refused } from "../common/service.js";
 import { fitView } from "../views/fit.js";
@@ -9,6 +10,7 @@ import { Inputs } from "./inputs.js";
 import { QUESTIONS } from "./questions.js";
 import { showStep, showTicket } from "./steps.js";
 import { described } from "./terms.js";
+import { rewordedAll } from "./wording.js";
 
 export class Desk {
   #inputs;
@@ -103,10 +105,13 @@ export class Desk {
   }
 
   async #fitted(step) {
+    step("Fit");
+    // It loads while the service works, and so does not hold up the price.
+    loadPlotly();
     const request = this.#inputs.market.request();
     const fit = this.#inputs.adopted ?? (this.#fit?.isOf(request) ? this.#fit : await Fit.of(request, step));
     if (fit !== this.#fit) {
-      fill(byId("fit"), fitView(fit.reply, fit.request, (path) => this.#inputs.whereIs(path, [])));
+      fill(byId("fit"), fitView({ ...fit.reply, warnings: rewordedAll(fit.reply.warnings) }, fit.request, (path) => this.#inputs.whereIs(path, [])));
       showStep("fit");
     }
     byId("fit").classList.remove("stale");
@@ -120,7 +125,7 @@ export class Desk {
         await this.#ask(question, board, order, step);
       } catch (error) {
         if (!(error instanceof Refused)) throw error;
-        const problems = problemsOf(error);
+        const problems = relocated(problemsOf(error), question);
         this.#inputs.complain(problems, []);
         const placed = ({ loc, msg }) => [this.#inputs.whereIs(loc.slice(1), this.#sent), msg].filter(Boolean).join(": ");
         board.fail(question.name, problems.map(placed).join("\n"));
@@ -137,6 +142,8 @@ export class Desk {
     board.asked(question.name, question.route, request);
     const reply = await post(question.route, request, step(question.name));
     board.show(question.show(reply, order));
-    board.warn(reply.warnings);
+    board.warn(relocated(reply.warnings, question));
   }
 }
+
+const relocated = (notices, { relocate }) => (relocate ? notices.map((notice) => ({ ...notice, loc: relocate(notice.loc) })) : notices);

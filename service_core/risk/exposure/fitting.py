@@ -1,18 +1,20 @@
 """The rules of exercise are fitted here, and then the pools, on paths that never judge them."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from service_core.execution import Executor, OnProgress, Progress
 from service_core.montecarlo.blocks import overflow_error
 from service_core.montecarlo.callability.exercise_rule import ExerciseRule
-from service_core.montecarlo.callability.regression import Regression
+from service_core.montecarlo.cost import Dimensions
 from service_core.pricing.outputs import OutputIndex, PayoffOutputs
 from service_core.pricing.planning.design import Design
-from service_core.pricing.planning.plan import _fitting
+from service_core.pricing.planning.plan import rule_fitting
 from service_core.pricing.planning.task import Task
 from service_core.pricing.running.rule_fitting import HedgedPayoff
 from service_core.risk.exposure import sizes
@@ -21,8 +23,14 @@ from service_core.risk.exposure.payoffs import PayoffClaim
 from service_core.risk.exposure.plan import ExposurePlan
 from service_core.risk.exposure.pool import Pool, PoolPaths
 from service_core.risk.exposure.positions import Position
+from service_core.risk.exposure.value_fit import ValueFit
 
 _STREAM = 8
+# No request has a seed this large.
+_RIVAL_SEEDS = 1 << 129
+# Two rules differ one way in some states and the other way in others. Over ten kinds of trade, the
+# mean of their difference was typically this share of the mean of its size.
+_SIGNED_SHARE = 0.43
 
 
 def task_for(settings: Task, positions: Sequence[Position]) -> Task:
@@ -37,6 +45,20 @@ def task_for(settings: Task, positions: Sequence[Position]) -> Task:
     return replace(settings, outputs=OutputIndex(tuple(held), payoffs, (), False))
 
 
+class Rivals(NamedTuple):
+    """The luck of a rule's fit moves a value at second order, but who exercises when at first.
+
+    So the largest trades get a second rule, fitted on other paths. The `share` of the mean distance
+    between the two rules' exposures is the standard error that all the rules leave.
+    """
+
+    rules: dict[int, ExerciseRule]
+    share: float
+
+    def of(self, plan: ExposurePlan) -> ExposurePlan | None:
+        return _ruled_by(plan, self.rules) if self.rules else None
+
+
 def with_rules(
     plan: ExposurePlan,
     settings: Task,
@@ -44,60 +66,75 @@ def with_rules(
     paths: int,
     executor: Executor,
     on_progress: OnProgress,
-) -> ExposurePlan:
+) -> tuple[ExposurePlan, Rivals]:
     """Each rule is fitted as for a price, on steps of its own."""
-    claims = [claim for pool in plan.pools for claim in pool.claims]
-    wanted = [c for c in claims if isinstance(c, PayoffClaim) and c.position.trade.rights]
-    items = [(claim.position, seed, sizes.rule_paths(paths, len(wanted))) for claim in wanted]
-    fitted: dict[Claim, Claim] = {}
-    with closing(executor.map(_fit_rule, settings, items)) as rules:
-        for claim, rule in zip(wanted, rules, strict=True):
-            fitted[claim] = replace(claim, rule=rule)
-            on_progress(Progress("fitting the rules", len(fitted) / len(wanted)))
-    pools = (replace(p, claims=tuple(fitted.get(c, c) for c in p.claims)) for p in plan.pools)
+    claims = (claim for pool in plan.pools for claim in pool.claims)
+    positions = [c.position for c in claims if isinstance(c, PayoffClaim) and c.payoff.exercises]
+    positions.sort(key=_weight, reverse=True)
+    count = sizes.rule_paths(paths, len(positions))
+    items = [(own, seed, count, rank < sizes.MOST_RIVALS) for rank, own in enumerate(positions)]
+    rules, rivals, spreads = dict[int, ExerciseRule](), dict[int, ExerciseRule](), 0.0
+    with closing(executor.map(_fit_rules, settings, items)) as results:
+        for position, (rule, *rival) in zip(positions, results, strict=True):
+            rules[position.product] = rule
+            for own in rival:
+                rivals[position.product] = own
+                spreads += _weight(position) * math.sqrt(1 + rule.paths / own.paths)
+            on_progress(Progress("fitting the rules", len(rules) / len(items)))
+    share = _SIGNED_SHARE * math.hypot(*map(_weight, positions)) / (spreads or 1.0)
+    return _ruled_by(plan, rules), Rivals(rivals, share)
+
+
+def _weight(position: Position) -> float:
+    return abs(position.size) * position.reach
+
+
+def _ruled_by(plan: ExposurePlan, rules: Mapping[int, ExerciseRule]) -> ExposurePlan:
+    def ruled(claim: Claim) -> Claim:
+        if isinstance(claim, PayoffClaim) and claim.position.product in rules:
+            return replace(claim, rule=rules[claim.position.product])
+        return claim
+
+    pools = (replace(pool, claims=tuple(map(ruled, pool.claims))) for pool in plan.pools)
     return replace(plan, pools=tuple(pools))
 
 
 @np.errstate(all="ignore")
-def _fit_rule(settings: Task, item: tuple[Position, int, int]) -> ExerciseRule:
-    position, seed, paths = item
+def _fit_rules(settings: Task, item: tuple[Position, int, int, bool]) -> list[ExerciseRule]:
+    position, seed, paths, has_rival = item
     design = Design(task_for(settings, [position]))
     hedged = [HedgedPayoff(own, tuple(design.innovations(own)), True) for own in design.payoffs]
-    rule = _fitting(design, hedged).fit(0, seed, paths)
-    # A decision needs no hedge, which is nearly all of a rule's size.
+    fitting, fits = rule_fitting(design, hedged), [(seed, paths), (seed + _RIVAL_SEEDS, 0)]
+    return [_without_hedge(fitting.fit(0, *own)) for own in fits[: 1 + has_rival]]
+
+
+def _without_hedge(rule: ExerciseRule) -> ExerciseRule:
+    """A decision needs no hedge, which is nearly all of a rule's size."""
     bare = (replace(own, coefficients=own.coefficients[:, :1].copy()) for own in rule.regressions)
     return replace(rule, regressions=tuple(bare))
 
 
-def with_regressions(
+def with_values(
     plan: ExposurePlan, seed: int, paths: int, executor: Executor, on_progress: OnProgress
 ) -> ExposurePlan:
     """A few pools at a time share one simulation."""
-    count, pools = sizes.regression_paths(paths), list[Pool]()
-    items = [(some, seed, count) for some in _shares(plan.pools, count)]
+    if not plan.pools:
+        return plan
+    floats, pools = [pool.floats for pool in plan.pools], list[Pool]()
+    increments = len(plan.evolvers.lead.dynamics.pieces) * Dimensions.of(plan.evolvers).draws
+    count = sizes.fitting_paths(paths, increments + max(floats))
+    items = [(some, seed, count) for some in sizes.shares(floats, increments, count)]
     with closing(executor.map(_fit_pools, plan, items)) as results:
-        for regressions in results:
-            pools += map(Pool.with_regressions, plan.pools[len(pools) :], regressions)
+        for fits in results:
+            pools += map(Pool.with_fits, plan.pools[len(pools) :], fits)
             on_progress(Progress("fitting the values", len(pools) / len(plan.pools)))
     return replace(plan, pools=tuple(pools))
 
 
-def _shares(pools: Sequence[Pool], paths: int) -> Iterator[slice]:
-    most, first, floats = sizes.share_floats(sum(pool.floats for pool in pools), paths), 0, 0
-    for index, pool in enumerate(pools):
-        if floats and floats + pool.floats > most:
-            yield slice(first, index)
-            first, floats = index, 0
-        floats += pool.floats
-    if pools:
-        yield slice(first, len(pools))
-
-
 @np.errstate(all="ignore")
-def _fit_pools(plan: ExposurePlan, item: tuple[slice, int, int]) -> list[tuple[Regression, ...]]:
-    (some, seed, count), evolvers = item, plan.evolvers
-    pools, batch, kept = plan.pools[some], min(sizes.batch_size(plan), count), None
-    batches: list[list[PoolPaths]] = [[] for _ in pools]
+def _fit_pools(plan: ExposurePlan, item: tuple[slice, int, int]) -> list[tuple[ValueFit, ...]]:
+    (some, seed, count), evolvers, batch = item, plan.evolvers, plan.batch_size
+    pools, read, kept = plan.pools[some], dict[Pool, PoolPaths](), None
     blur, ratios = np.empty((2, count))
     for first in range(0, count, batch):
         paths = evolvers.draw(evolvers.random(seed, _STREAM, first), batch)
@@ -105,10 +142,12 @@ def _fit_pools(plan: ExposurePlan, item: tuple[slice, int, int]) -> list[tuple[R
         if not bonds.max() < 1e140:
             raise overflow_error(evolvers.lead.dynamics.grid.measure)
         known, taken = np.zeros((len(plan.discounts), batch)), np.zeros((plan.holders, batch))
-        for pool, read in zip(pools, batches, strict=True):
-            read.append(pool.read(paths, bonds, known, taken))
+        for pool in pools:
+            written = pool.read(paths, bonds, known, taken)
+            read[pool] = read.get(pool) or written.with_room_for(count)
+            read[pool].put(own, written)
         blur[own], ratios[own] = paths.blur, paths.likelihood_ratios
         kept = kept or paths.increments().with_room_for(count)
         kept.put(own, paths.increments())
     assert kept is not None
-    return [pool.fitting(PoolPaths.joined(batches.pop(0)), kept, blur, ratios) for pool in pools]
+    return [pool.fitting(read.pop(pool), kept, blur, ratios) for pool in pools]

@@ -8,39 +8,48 @@ give two figures for what a row is worth at a knot:
     hedged   its later cash flows less the hedge's gains, which has no bias but is known only later
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from service_core.arrays import Flags, Floats, Indices
 from service_core.execution import checkpoint
-from service_core.montecarlo.callability.basis import Basis
 from service_core.montecarlo.callability.innovations import Innovation
-from service_core.montecarlo.callability.regression import Moves, Regression
+from service_core.montecarlo.callability.regression import Moves
 from service_core.montecarlo.evolvers.dynamics import Increments
 from service_core.montecarlo.paths import Paths
 from service_core.risk.exposure.claims import Accounts, Claim
+from service_core.risk.exposure.value_fit import State, ValueFit
 
 # A bought option is worth at least this, so that it counts as owed where its fit is below zero.
 _LEAST_VALUE = 1e-200
 
 
 class PoolPaths(NamedTuple):
-    """The arrays are those of `Accounts`. `states[stretch]` has a scale, and then the features."""
+    """The arrays are those of `Accounts`. `states[stretch]` has a `State`'s scale and features."""
 
     settled: Floats
     goes_on: Flags
     held: Flags
     states: list[Floats]
 
-    @classmethod
-    def joined(cls, batches: Sequence["PoolPaths"]) -> "PoolPaths":
-        *arrays, states = zip(*batches, strict=True)
-        settled, goes_on, held = (np.concatenate(own, axis=-1) for own in arrays)
-        return cls(settled, goes_on, held, [np.hstack(own) for own in zip(*states, strict=True)])
+    def with_room_for(self, paths: int) -> "PoolPaths":
+        """Make the same arrays for so many paths, which are yet to be `put` there."""
+        settled, goes_on, held, *states = (
+            np.empty((*own.shape[:-1], paths), own.dtype) for own in self._arrays
+        )
+        return PoolPaths(settled, goes_on, held, states)
+
+    def put(self, paths: slice, read: "PoolPaths") -> None:
+        for own, batch in zip(self._arrays, read._arrays, strict=True):
+            own[..., paths] = batch
+
+    @property
+    def _arrays(self) -> list[NDArray[Any]]:
+        return [self.settled, self.goes_on, self.held, *self.states]
 
 
 class Regressed(NamedTuple):
@@ -56,7 +65,7 @@ class Pool:
     """Its `claims` are the simulation's parts from `first_part` on.
 
     `signs[row]` is 1 for bought options, -1 for sold ones, and else 0. `views` reads a few bonds
-    off the curves for each stretch, the first of which is the scale.
+    off the curves for each stretch, the first of which is the scale. A path takes so many `floats`.
     """
 
     claims: tuple[Claim, ...]
@@ -65,12 +74,8 @@ class Pool:
     views: sparse.csr_array
     activities: Indices
     innovations: tuple[Innovation | None, ...]
-    regressions: tuple[Regression, ...] = ()
-
-    @property
-    def floats(self) -> int:
-        """A path takes so many while the pool is read."""
-        return int(len(self.innovations) * (1.25 * len(self.signs) + 4) + 2 * self.views.shape[0])
+    floats: int
+    fits: tuple[ValueFit, ...] = ()
 
     def read(self, paths: Paths, bonds: Floats, known: Floats, taken: Floats) -> PoolPaths:
         """Write its claims, which also add to what is `known` and `taken`."""
@@ -86,62 +91,47 @@ class Pool:
         states = list(np.hstack([views, np.sqrt(bonds[self.activities])]))
         for stretch, own in enumerate(accounts.memory):
             states[stretch][0] *= own[0]
-            states[stretch] = np.vstack([states[stretch], own[1:]])
+            states[stretch] = np.insert(states[stretch], views.shape[1], own[1:], axis=0)
         return PoolPaths(accounts.settled, accounts.goes_on, accounts.held, states)
 
     def fitting(
         self, read: PoolPaths, increments: Increments, blur: Floats, weights: Floats
-    ) -> tuple[Regression, ...]:
-        """`weights` undo the tilts under which the paths were drawn."""
-        regressions, later = [], np.zeros(read.settled.shape[1:])
+    ) -> tuple[ValueFit, ...]:
+        fits, later = [], np.zeros(read.settled.shape[1:])
         for stretch in reversed(range(len(self.innovations))):
             checkpoint()
-            (scale, *_), features = read.states[stretch], read.states[stretch][1:]
-            targets = read.settled[stretch] + read.goes_on[stretch] * later
-            aims = _aims(targets, read.settled[stretch], features, scale)
-            basis = Basis.fitting(features, scale, aims, weights)
-            functions, moves = basis(features, scale), self._moves(stretch, increments, blur)
-            # Under the terminal measure a few paths have a huge scale, and must not decide the fit.
-            typical = float(scale @ weights / weights.sum()) or 1.0
-            shrunk = np.sqrt(weights) / np.maximum(scale / 2, typical)
-            regressions.append(Regression.fitting(basis, functions, moves, targets, shrunk))
-            later = regressions[-1].coefficients[:, 0] @ functions
-        return tuple(reversed(regressions))
+            settled, moves = read.settled[stretch], self._moves(stretch, increments, blur)
+            targets = settled + read.goes_on[stretch] * later
+            fit, later = ValueFit.fitting(
+                self._state(read, stretch), moves, targets, settled, weights
+            )
+            fits.append(fit)
+        return tuple(reversed(fits))
 
-    def with_regressions(self, regressions: tuple[Regression, ...]) -> "Pool":
-        return replace(self, regressions=regressions)
+    def with_fits(self, fits: tuple[ValueFit, ...]) -> "Pool":
+        return replace(self, fits=fits)
 
     def add_values(self, read: PoolPaths, paths: Paths, is_hedged: bool, sums: Regressed) -> None:
-        later, increments = np.zeros(read.settled.shape[1:]), paths.increments()
-        lows, highs = (
-            np.where(s * self.signs > 0, _LEAST_VALUE, -np.inf)[:, None] for s in (1, -1)
-        )
-        for stretch, regression in reversed(list(enumerate(self.regressions))):
+        increments, count = paths.increments(), len(self.fits)
+        fitted, gains = np.empty((2, *read.settled.shape))
+        for stretch, fit in enumerate(self.fits):
             checkpoint()
-            state, held = read.states[stretch], read.held[stretch]
-            functions = regression.basis(state[1:], state[0])
-            fitted, gains = regression.split(
-                functions, self._moves(stretch, increments, paths.blur)
-            )
-            later *= read.goes_on[stretch]
-            later += read.settled[stretch]
-            if is_hedged:
-                later -= gains
-                sums.gains[stretch + 1] += (gains * held).sum(axis=0)
-            sums.hedged[stretch] += (later * held).sum(axis=0)
-            sums.fitted[stretch] += (np.minimum(np.maximum(fitted, lows), -highs) * held).sum(
-                axis=0
-            )
+            moves = self._moves(stretch, increments, paths.blur)
+            fitted[stretch], gains[stretch] = fit.split(self._state(read, stretch), moves)
+        gains *= is_hedged
+        hedged = np.subtract(read.settled, gains, out=read.settled)
+        for stretch in reversed(range(count - 1)):
+            hedged[stretch] += read.goes_on[stretch] * hedged[stretch + 1]
+        lows, highs = (np.where(s * self.signs > 0, s * _LEAST_VALUE, -s * np.inf) for s in (1, -1))
+        fitted.clip(lows[:, None], highs[:, None], out=fitted)
+        for total, own in ((sums.fitted, fitted), (sums.hedged, hedged), (sums.gains[1:], gains)):
+            own *= read.held
+            total[:count] += own.sum(axis=1)
+
+    def _state(self, read: PoolPaths, stretch: int) -> State:
+        own, views = read.states[stretch], self.views.shape[0] // len(self.innovations)
+        return State(own[0], own[1:], views - 1, self.activities.size > 0)
 
     def _moves(self, stretch: int, increments: Increments, blur: Floats) -> Moves:
         innovation = self.innovations[stretch]
         return Moves.none(len(blur)) if innovation is None else innovation(increments, blur)
-
-
-def _aims(targets: Floats, settled: Floats, features: Floats, scale: Floats) -> Floats:
-    """Say what the basis's two indices should predict: all rows' values, and what they pay next.
-
-    Each row is turned to rise with the first feature, so that a put does not cancel a call.
-    """
-    rates = (features[0] - features[0].mean()) / np.maximum(scale, 1e-9 * scale.mean() + 1e-300)
-    return np.array([np.where(own @ rates < 0, -1.0, 1.0) @ own for own in (targets, settled)])

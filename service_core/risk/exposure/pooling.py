@@ -1,12 +1,13 @@
 """Trades are sorted here into the pools that share a regression.
 
-While they are few, each has its own. Otherwise those that end at about the same time share one,
-since they turn on about the same rates. A trade with a memory is always alone.
+While they are few, only those on the same dates share one, in which their errors can cancel.
+Otherwise all do that end at about the same time, since they turn on about the same rates. A trade
+with a memory is always alone.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from service_core.products.trade import Option, Swap
 from service_core.risk.exposure.claims import Claim
 from service_core.risk.exposure.europeans import European, EuropeanClaim
 from service_core.risk.exposure.ledger import Holdings
-from service_core.risk.exposure.payoffs import PayoffClaim, has_memory
+from service_core.risk.exposure.payoffs import PayoffClaim, memory_of
 from service_core.risk.exposure.positions import Position, end_of
 from service_core.risk.exposure.timeline import Timeline
 
@@ -32,14 +33,14 @@ _SHORTEST_FRONT = 1 / 12
 
 def pooled(positions: Sequence[Position]) -> list[list[Position]]:
     options = [own for own in positions if own.size and not own.is_linear]
-    pools, callable_in = (
-        defaultdict[tuple[int, int], list[Position]](list),
-        defaultdict[int, int](int),
-    )
+    pools, callable_in = defaultdict[Hashable, list[Position]](list), Counter[int]()
     for position in options:
         trade = position.trade
-        if len(options) <= _FEW_TRADES or has_memory(trade):
-            pools[position.product, -1].append(position)
+        if memory_of(trade):
+            pools[position.product].append(position)
+            continue
+        if len(options) <= _FEW_TRADES:
+            pools[_dates(position)].append(position)
             continue
         end = end_of(trade.options[-1].swap) if trade.options else position.last_flow
         bucket = math.ceil(math.log(max(end, 1.0), _RATIO_OF_ENDS))
@@ -48,8 +49,15 @@ def pooled(positions: Sequence[Position]) -> list[list[Position]]:
     return list(pools.values())
 
 
+def _dates(position: Position) -> Hashable:
+    trade = position.trade
+    read = tuple(trade.flows.script.cms_lengths) if trade.flows else ()
+    swaps = (option.swap for option in trade.options)
+    return frozenset(map(_underlying, swaps)), tuple(trade.known), read
+
+
 class Contents(NamedTuple):
-    """A pool has these claims, and rows with these `signs`.
+    """A pool has these claims, rows with these `signs`, and so many features of `memory`.
 
     Each of its `underlyings` matters until a knot, and has a start, a front rate's end and an end.
     """
@@ -57,6 +65,7 @@ class Contents(NamedTuple):
     claims: list[Claim]
     signs: Floats
     underlyings: Floats
+    memory: int
 
     @classmethod
     def of(
@@ -90,7 +99,7 @@ class Contents(NamedTuple):
             claims.append(EuropeanClaim.of(chunk, kinds, len(signs), timeline, writers(), entered))
         table = np.array(underlyings).reshape(-1, 4)
         table[:, 0] = timeline.after(table[:, 0])
-        return cls(claims, np.array(signs), table)
+        return cls(claims, np.array(signs), table, memory_of(positions[0].trade))
 
     def views(self, knots: Floats, is_broad: bool) -> Floats:
         """Choose the bonds that sum up the curve for what is left, as [stretch, bond].

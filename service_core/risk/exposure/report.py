@@ -8,6 +8,7 @@ import numpy as np
 from service_core.arrays import Floats
 from service_core.errors import Notice
 from service_core.market.tenor import Point
+from service_core.model.measure import USE_SPOT
 from service_core.montecarlo.sums import Sums
 from service_core.pricing.reporting.results import Estimate
 from service_core.risk.exposure import sampler as columns
@@ -28,8 +29,15 @@ _LARGEST_SHARE = 0.5
 class Profile:
     def __init__(self, sampler: ExposureSampler, sums: Sums, quantile: float) -> None:
         self._sampler, self._sums, self._tail = sampler, sums, 1 - quantile
-        self._means, self._errors = sums.means, sums.std_errors
+        self._means, self._errors = sums.means, sums.std_errors.copy()
         self._count = len(self._means) - 1
+        of_rules, errors = sampler.pilot.rule_errors, self._errors
+        errors[:-1, : columns.GAP] = np.hypot(errors[:-1, : columns.GAP], of_rules[:3].T)
+        errors[:-1, columns.FIRST_LEVEL :] = np.hypot(
+            errors[:-1, columns.FIRST_LEVEL :], of_rules[3, :, None]
+        )
+        adjusted = np.s_[-1, columns.CVA : columns.DVA + 1]
+        errors[adjusted] = np.hypot(errors[adjusted], (sampler.losses * of_rules[1:3]).sum(axis=1))
         mean, epe, ene = self._means[:-1, : columns.GAP].T
         # Noise can put a small part below zero, and the other part is then the whole mean.
         epe[:] = np.maximum(epe, np.maximum(mean, 0))
@@ -37,7 +45,7 @@ class Profile:
 
     def rows(self, dates: Sequence[Point]) -> list[ExposureRow]:
         rows, pools = [], self._sampler.plan.pools
-        regressed = max((len(pool.regressions) for pool in pools), default=0)
+        regressed = max((len(pool.fits) for pool in pools), default=0)
         for index, (date, call) in enumerate(
             zip(dates, self._sampler.plan.timeline.calls, strict=False)
         ):
@@ -87,7 +95,14 @@ class Profile:
             )
         misses = np.abs(means[:, columns.BOND] - 1) - 5 * errors[:, columns.BOND]
         shares = self._sums.peak_shares[:-1, columns.BOND]
-        if paths >= 1000 and (misses.max() > 0.002 or shares.max() > _LARGEST_SHARE):
+        if self._sampler.plan.has_heavy_tails:
+            yield Notice(
+                "heavy_tails",
+                "Under the terminal measure a few rare paths carry the weight on this tenor, so "
+                f"the profile may be off by more than its standard errors; {USE_SPOT}.",
+                ("model", "measure"),
+            )
+        elif paths >= 1000 and (misses.max() > 0.002 or shares.max() > _LARGEST_SHARE):
             worst = int((misses if misses.max() > 0.002 else shares).argmax())
             yield Notice(
                 "heavy_tails",
@@ -117,7 +132,8 @@ class Profile:
         if (share := self._means.item(date, columns.NEAR)) > 0:
             value += self._means.item(date, columns.NEAR_MISS) / share
             error = math.hypot(error, self._errors.item(date, columns.NEAR_MISS) / share)
-        if value + _SIGNIFICANT * error < 1e-140:
+        # A set that is never owed anything has no exposure, whatever the misses' noise.
+        if value + _SIGNIFICANT * error < 1e-140 or not self._sums.moments[1, date, columns.EPE]:
             return _NOTHING
         return Estimate(max(value, 0.0), error)
 
