@@ -33,7 +33,10 @@ def over_steps(parts: Floats, edges: Indices) -> Floats:
     """Sum the rows of `parts` between these edges, which run from the first to the last."""
     if len(edges) == len(parts) + 1:
         return parts
-    return np.array([parts[a:b].sum(axis=0) for a, b in itertools.pairwise(edges.tolist())])
+    sums = np.empty((len(edges) - 1, *parts.shape[1:]), parts.dtype)
+    for step, (start, end) in enumerate(itertools.pairwise(edges.tolist())):
+        np.add.reduce(parts[start:end], out=sums[step, ...])
+    return sums
 
 
 def complex_expm1(z: Complexes) -> Complexes:
@@ -42,6 +45,14 @@ def complex_expm1(z: Complexes) -> Complexes:
     sine = 2 * tangent / (1 + tangent * tangent) * (1 + grown)
     values = np.empty(z.shape, complex)
     values.real, values.imag = grown - sine * tangent, sine
+    return values
+
+
+def complex_sqrt(z: Complexes) -> Complexes:
+    """Give the root of numbers with positive real parts, by real functions that vectorize."""
+    x, y = z.real, z.imag
+    root, values = np.sqrt((np.sqrt(x * x + y * y) + x) / 2), np.empty(z.shape, complex)
+    values.real, values.imag = root, y / (2 * root + 1e-300)
     return values
 
 

@@ -42,8 +42,8 @@ class UnitTimes(NamedTuple):
     # A path.
     draw: float = 8.8
     jump_draw: float = 13
-    substep: float = 120
-    substep_call: float = 4e4
+    substep: float = 20
+    substep_call: float = 1e3
     rate_step: float = 1.4
     loading_step: float = 0.57
     jump_step: float = 0.51
@@ -52,6 +52,7 @@ class UnitTimes(NamedTuple):
     date_read: float = 0.11
     option: float = 1
     control_read: float = 17
+    overrun: float = 6
     payoff_call: float = 3.9e4
     event: float = 41
     event_call: float = 1.6e3
@@ -94,6 +95,8 @@ UNIT_TIMES: dict[EngineName, UnitTimes] = {
     "numpy": UnitTimes(
         draw=3.5,
         jump_draw=7.7,
+        substep=120,
+        substep_call=4e4,
         rate_step=12,
         loading_step=0.7,
         jump_step=4.5,
@@ -102,6 +105,7 @@ UNIT_TIMES: dict[EngineName, UnitTimes] = {
         date_read=0.24,
         option=8.1,
         control_read=35,
+        overrun=40,
         reverse_step=3.3,
         reverse_bucket=2.4,
     ),

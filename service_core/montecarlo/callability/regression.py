@@ -11,7 +11,7 @@ sums of products follow from those of the columns φ and x φ.
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -24,6 +24,8 @@ from service_core.montecarlo.callability.basis import Basis
 _RIDGE, _HINGE_RIDGE = 0.005, 0.1
 # The columns of so many paths stay in the cache.
 _PATHS_AT_A_TIME = 512
+# Sums of products in single precision stay positive definite with this share of their diagonal.
+_ROUNDING = 4e-6
 
 
 class Lines(NamedTuple):
@@ -46,7 +48,8 @@ class Moves(NamedTuple):
 
     @classmethod
     def none(cls, paths: int) -> "Moves":
-        return cls(*[np.empty((0, paths))] * 4)  # type: ignore[arg-type]
+        empty = np.empty((0, paths))
+        return cls(empty, empty, empty, empty)
 
     @property
     def kinds(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -67,8 +70,10 @@ class Regression:
     ) -> "Regression":
         """`functions` are the basis on the paths, and `weights` multiply the paths' errors."""
         every, count = slice(len(functions)), len(targets)
-        # Lesser innovations get fewer functions.
-        kinds = every, basis.plain, basis.second, basis.first
+        # Lesser innovations get fewer functions. With several factors, the hinges of lesser moves
+        # repay the first index too.
+        lesser = basis.both if moves.lines and len(moves.further) > 1 else basis.second
+        kinds = every, basis.plain, lesser, basis.first
         parts = [every, *(part for part, own in zip(kinds, moves.kinds, strict=True) for _ in own)]
         edges = [0, *accumulate(len(functions[part]) for part in parts)]
         gram = _products(functions * weights, targets * weights, moves, parts)
@@ -88,8 +93,11 @@ class Regression:
 
     def split(self, functions: Floats, moves: Moves) -> tuple[Floats, Floats]:
         """Give the continuations and the hedges' gains, both as [target, path]."""
-        fitted = self.coefficients @ functions
-        return fitted[:, 0], np.einsum("thp,hp->tp", fitted[:, 1:], np.concatenate(moves.kinds))
+        fitted, gains = self.coefficients @ functions, np.zeros(())
+        edges = accumulate(map(len, moves.kinds), initial=1)
+        for own, ends in zip(moves.kinds, pairwise(edges), strict=True):
+            gains = gains + np.einsum("thp,hp->tp", fitted[:, slice(*ends)], own)
+        return fitted[:, 0], gains
 
 
 def _solve(gram: Floats, crossed: Floats) -> Floats:
@@ -103,15 +111,13 @@ def _solve(gram: Floats, crossed: Floats) -> Floats:
 def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slice]) -> Floats:
     """Sum the products of every two columns: the targets, and then each row's `parts`."""
     if moves.lines is None:
-        return _gram(functions, targets, np.vstack(moves.kinds), parts)
+        return _rounded_gram(functions, targets, np.vstack(moves.kinds), parts)
     stretches = (moves.main >= moves.lines.kinks[:, None]).sum(axis=0, dtype=np.uint8)
     order, lines = np.argsort(stretches, kind="stable"), moves.lines.coefficients
     edges = [0, *accumulate(np.bincount(stretches, minlength=lines.shape[1]).tolist())]
     arrays = [own.take(order, axis=1) for own in (functions, targets, np.vstack(moves.kinds[:3]))]
     plain = parts[: -len(lines)]
-    grams = np.array(
-        [_gram(*(own[:, a:b] for own in arrays), plain) for a, b in pairwise(edges)]  # type: ignore[call-arg, arg-type]
-    )
+    grams = np.array([_gram(arrays, plain, *ends) for ends in pairwise(edges)])
     # These are the places of the hinges' functions times 1, and times the main move.
     places = len(targets) + np.arange(2 * len(functions)).reshape(2, -1)[:, parts[-1]]
     rows, size, lines = grams[:, places], grams.shape[1], lines.reshape(len(lines), -1)
@@ -126,14 +132,33 @@ def _products(functions: Floats, targets: Floats, moves: Moves, parts: list[slic
     return gram
 
 
-def _gram(functions: Floats, targets: Floats, factors: Floats, parts: list[slice]) -> Floats:
-    """The first of the `parts` of the functions stands alone, and each other takes a factor."""
+def _rounded_gram(
+    functions: Floats, targets: Floats, factors: Floats, parts: list[slice]
+) -> Floats:
+    """Without hinges every product is summed, in single precision, which halves the time.
+
+    That moves the coefficients a little, and any coefficients give true bounds.
+    """
+    unit = float(np.abs(targets).max(initial=0)) or 1.0
+    singles: Any = [own.astype(np.float32) for own in (functions, targets / unit, factors)]
+    gram = _gram(singles, parts, 0, targets.shape[1])
+    if not np.isfinite(gram).all():
+        return _gram([functions, targets, factors], parts, 0, targets.shape[1])
+    gram[np.diag_indices(len(gram))] *= 1 + _ROUNDING
+    gram[:, : len(targets)] *= unit
+    gram[: len(targets)] *= unit
+    return gram
+
+
+def _gram(arrays: list[Floats], parts: list[slice], start: int, end: int) -> Floats:
+    """Sum over some paths. The functions' first part stands alone, and each other has a factor."""
+    functions, targets, factors = arrays
     edges = [*accumulate((len(functions[part]) for part in parts), initial=len(targets))]
     gram = np.zeros((edges[-1], edges[-1]))
-    for first in range(0, targets.shape[1], _PATHS_AT_A_TIME):
+    for first in range(start, end, _PATHS_AT_A_TIME):
         checkpoint()
-        some = slice(first, first + _PATHS_AT_A_TIME)
-        columns = np.empty((len(gram), len(targets[0, some])))
+        some = slice(first, min(first + _PATHS_AT_A_TIME, end))
+        columns = np.empty((len(gram), some.stop - first), functions.dtype)
         columns[: edges[0]], columns[edges[0] : edges[1]] = targets[:, some], functions[:, some]
         for factor, part, ends in zip(factors, parts[1:], pairwise(edges[1:]), strict=True):
             np.multiply(functions[part, some], factor[some], out=columns[slice(*ends)])
