@@ -128,7 +128,7 @@ class CostEstimate:
         total = self.design + (1 if self.task.variance_reduction else 0.1) * tables + Cost(hedges)
         trial = self.draws + self.evolver + self.observing + self._controlling
         trial += Cost(each_path=_BLEND_ESTIMATORS * times.option * census.options)
-        return total + self.task.blends * trial.on(blending.TRIAL_PATHS, self.batch)
+        return total + self.task.blends * trial.on(blending.trial_paths(census.options), self.batch)
 
     @property
     def terms(self) -> int:
@@ -137,6 +137,8 @@ class CostEstimate:
     @cached_property
     def draws(self) -> Cost:
         each = self.times.draw * self.size.factors + self.times.jump_draw * self.census.jump_factors
+        if self.task.sequence_of_prices == "sobol":
+            each += self.times.sobol_draw * self.size.factors
         substep = Cost(0, self.times.substep, self.times.substep_call)
         return Cost(each_path=self.size.ticks * each) + self.size.substeps * substep
 
