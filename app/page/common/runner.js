@@ -3,7 +3,7 @@ import { button, element } from "./dom.js";
 import { capital } from "./format.js";
 import { problemsOf } from "./service.js";
 
-const COMPILING = "The kernel is compiling, which takes about half a minute on a first start.";
+const COMPILING = "The kernel is compiling, which takes about ten seconds on a first start.";
 
 export class Runner {
   #running;

@@ -12,7 +12,7 @@ from service_core.products.payoffs.observables import ONE, ZERO, Observables, Ob
 from service_core.products.trade import Option, Swap
 from service_core.risk.exposure.claims import Accounts, Posting
 from service_core.risk.exposure.ledger import Holdings
-from service_core.risk.exposure.timeline import Timeline
+from service_core.risk.exposure.timeline import ExposureTimeline
 
 
 class European(NamedTuple):
@@ -62,7 +62,7 @@ class EuropeanClaim:
         by_swap: Mapping[Swap, Sequence[European]],
         rows: Mapping[tuple[int, int], int],
         width: int,
-        timeline: Timeline,
+        timeline: ExposureTimeline,
         writer: ObservableWriter,
         entered: Holdings,
     ) -> "EuropeanClaim":
@@ -109,7 +109,7 @@ class EuropeanClaim:
         accounts.taken[self.holders] = payoffs[self.exercised] > 0
 
 
-def _readings(swap: Swap, timeline: Timeline, writer: ObservableWriter) -> list[_Reading]:
+def _readings(swap: Swap, timeline: ExposureTimeline, writer: ObservableWriter) -> list[_Reading]:
     decided = int(timeline.after([swap.exercise])[0])
     if not swap.pays_on_rate:
         floating, annuity = writer.legs(swap, swap.exercise)

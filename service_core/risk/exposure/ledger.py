@@ -33,7 +33,7 @@ from service_core.products.payoffs.observables import (
 )
 from service_core.products.trade import Option
 from service_core.risk.exposure.curves import Curves
-from service_core.risk.exposure.timeline import Timeline, nearest, thinned
+from service_core.risk.exposure.timeline import ExposureTimeline, nearest, thinned
 
 _SHORTEST_ROLL = 1 / 52
 _FEW_COLUMNS = 32
@@ -134,7 +134,7 @@ class Ledger:
     purchases: tuple[tuple[Purchase, ...], ...]
 
     @classmethod
-    def of(cls, holdings: Holdings, timeline: Timeline, grid: RateGrid) -> "Ledger":
+    def of(cls, holdings: Holdings, timeline: ExposureTimeline, grid: RateGrid) -> "Ledger":
         portfolios = _Portfolios(list(holdings.flows), timeline, grid)
         held, lots = holdings.matrix(), portfolios.lots
         # Each amount of a flow is joined to each of that flow's lots.
@@ -238,7 +238,7 @@ class _Lots(NamedTuple):
 class _Portfolios:
     """This finds the `lots` that replicate each flow, in the order of the flows."""
 
-    def __init__(self, flows: Sequence[Flow], timeline: Timeline, grid: RateGrid) -> None:
+    def __init__(self, flows: Sequence[Flow], timeline: ExposureTimeline, grid: RateGrid) -> None:
         self._grid, self._timeline, self.writer = grid, timeline, ObservableWriter((), 0.0)
         self._parts: list[tuple[ArrayLike, ...]] = []
         today = ObservableWriter((), 0.0)

@@ -42,7 +42,7 @@ from service_core.risk.exposure.report import Profile
 from service_core.risk.exposure.results import ExposureReport
 from service_core.risk.exposure.sampler import EPE, GAP, ExposureSampler
 from service_core.risk.exposure.terms import ExposureTerms
-from service_core.risk.exposure.timeline import Timeline, profile_dates
+from service_core.risk.exposure.timeline import ExposureTimeline, profile_dates
 
 _FEWEST_PATHS_TO_STOP = 2048
 
@@ -75,7 +75,7 @@ class NettingSet:
         with within("exposure"):
             self._dates = profile_dates(self.terms, today, last_flow, check_dates)
             self._times = np.array([date.time for date in self._dates])
-            timeline = Timeline.of(self._times, days, last_flow, *_option_dates(positions))
+            timeline = ExposureTimeline.of(self._times, days, last_flow, *_option_dates(positions))
             last = len(timeline.dates) - 1
             with within("dates"):
                 what = f"The exposure on {self._dates[last]} is discounted,"

@@ -24,7 +24,7 @@ from service_core.products.trade import Resets, Swap, Trade, dates_of
 from service_core.risk.exposure.claims import Accounts
 from service_core.risk.exposure.ledger import Holdings
 from service_core.risk.exposure.positions import Position
-from service_core.risk.exposure.timeline import Timeline
+from service_core.risk.exposure.timeline import ExposureTimeline
 
 # A proxy with a jump in it does more harm than good until this share of its period has passed.
 _LATE_SHARE = 2 / 3
@@ -79,7 +79,7 @@ class PayoffClaim:
         cls,
         position: Position,
         row: int,
-        timeline: Timeline,
+        timeline: ExposureTimeline,
         writer: ObservableWriter,
         entered: Holdings,
     ) -> "PayoffClaim":
@@ -204,7 +204,9 @@ class PayoffClaim:
         return proxy.payment.amount(observed, coupon.rate)
 
 
-def _proxies(trade: Trade, timeline: Timeline, writer: ObservableWriter) -> Iterator[_Proxy]:
+def _proxies(
+    trade: Trade, timeline: ExposureTimeline, writer: ObservableWriter
+) -> Iterator[_Proxy]:
     if (leg := trade.flows) is None or not leg.has_fixings:
         return
     for period, (resets, known) in enumerate(zip(leg.resets, leg.known, strict=True)):

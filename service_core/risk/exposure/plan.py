@@ -44,7 +44,7 @@ from service_core.risk.exposure.ledger import Holdings, Ledger
 from service_core.risk.exposure.pool import Pool, Regressed
 from service_core.risk.exposure.pooling import Contents, pooled
 from service_core.risk.exposure.positions import Position
-from service_core.risk.exposure.timeline import Timeline, nearest, thinned
+from service_core.risk.exposure.timeline import ExposureTimeline, nearest, thinned
 
 _CURVES, _LINEAR, _ENTERED, _FIRST_CLAIM = range(4)
 _DATES_EXAMINED = 6
@@ -57,7 +57,7 @@ class ExposureTask(SentBare):
 
     settings: Task
     positions: tuple[Position, ...]
-    timeline: Timeline
+    timeline: ExposureTimeline
 
 
 class Values(NamedTuple):
@@ -80,7 +80,7 @@ class ExposurePlan(SentBare):
     """`discounts` are today's at the knots, and so many `holders` may enter swaps."""
 
     evolvers: Evolvers
-    timeline: Timeline
+    timeline: ExposureTimeline
     discounts: Floats
     curves: Curves
     linear: Ledger

@@ -22,14 +22,14 @@ from service_core.montecarlo.callability.regression import Moves
 from service_core.montecarlo.evolvers.dynamics import Increments
 from service_core.montecarlo.paths import Paths
 from service_core.risk.exposure.claims import Accounts, Claim
-from service_core.risk.exposure.value_fit import State, ValueFit
+from service_core.risk.exposure.value_fit import Regressors, ValueFit
 
 # A bought option is worth at least this, so that it counts as owed where its fit is below zero.
 _LEAST_VALUE = 1e-200
 
 
 class PoolPaths(NamedTuple):
-    """The arrays are those of `Accounts`. `states[stretch]` has a `State`'s scale and features."""
+    """The arrays are those of `Accounts`. `states[stretch]` has a `Regressors`'s scale and features."""
 
     settled: Floats
     goes_on: Flags
@@ -128,9 +128,9 @@ class Pool:
             own *= read.held
             total[:count] += own.sum(axis=1)
 
-    def _state(self, read: PoolPaths, stretch: int) -> State:
+    def _state(self, read: PoolPaths, stretch: int) -> Regressors:
         own, views = read.states[stretch], self.views.shape[0] // len(self.innovations)
-        return State(own[0], own[1:], views - 1, self.activities.size > 0)
+        return Regressors(own[0], own[1:], views - 1, self.activities.size > 0)
 
     def _moves(self, stretch: int, increments: Increments, blur: Floats) -> Moves:
         innovation = self.innovations[stretch]

@@ -22,7 +22,7 @@ from service_core.risk.exposure.europeans import European, EuropeanClaim
 from service_core.risk.exposure.ledger import Holdings
 from service_core.risk.exposure.payoffs import PayoffClaim, memory_of
 from service_core.risk.exposure.positions import Position, end_of
-from service_core.risk.exposure.timeline import Timeline
+from service_core.risk.exposure.timeline import ExposureTimeline
 
 _FEW_TRADES = 8
 # The ends of one pool's trades lie within this ratio, and so many of them have rights.
@@ -71,7 +71,7 @@ class Contents(NamedTuple):
     def of(
         cls,
         positions: Sequence[Position],
-        timeline: Timeline,
+        timeline: ExposureTimeline,
         writers: Callable[[], ObservableWriter],
         entered: Holdings,
     ) -> "Contents":

@@ -74,7 +74,7 @@ def _multiples(period: Term | float) -> Iterator[When]:
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class ExposureTimeline:
     """Date `d` is the knot `dates[d]`, and its collateral was called at the knot `calls[d]`.
 
     Dates on which nothing is left, not even collateral, are left out.
@@ -87,7 +87,7 @@ class Timeline:
     @classmethod
     def of(
         cls, times: Floats, margin_days: int, last_flow: float, decisions: Floats, horizon: float
-    ) -> "Timeline":
+    ) -> "ExposureTimeline":
         """Options make their `decisions`, and all that they pay is known by the `horizon`."""
         calls = np.maximum(times - margin_days / DAYS_A_YEAR, 0)
         live = calls < max(last_flow - TIME_TOLERANCE, TIME_TOLERANCE)

@@ -22,7 +22,7 @@ _INDEX_RIDGE, _FARTHEST = 0.003, 4.0
 MOST_CROSSED = 3
 
 
-class State(NamedTuple):
+class Regressors(NamedTuple):
     """The `features` [feature, path] are so many `rates`, then any memory, then any activity."""
 
     scale: Floats
@@ -42,7 +42,7 @@ class ValueFit:
 
     @classmethod
     def fitting(
-        cls, state: State, moves: Moves, targets: Floats, settled: Floats, weights: Floats
+        cls, state: Regressors, moves: Moves, targets: Floats, settled: Floats, weights: Floats
     ) -> tuple["ValueFit", Floats]:
         """Also give the fitted values. `weights` undo the tilts of the paths."""
         scale, features = state.scale, state.features
@@ -61,7 +61,7 @@ class ValueFit:
             hedges.append((part, table[:, first:end, part].copy()))
         return cls(basis, table[:, 0].copy(), tuple(hedges)), table[:, 0] @ functions
 
-    def split(self, state: State, moves: Moves) -> tuple[Floats, Floats]:
+    def split(self, state: Regressors, moves: Moves) -> tuple[Floats, Floats]:
         """Give the values and the hedges' gains, both as [row, path]."""
         functions = _functions(self.basis, state)
         gains = np.zeros((len(self.values), functions.shape[1]))
@@ -72,7 +72,7 @@ class ValueFit:
         return self.values @ functions, gains
 
 
-def _functions(basis: Basis, state: State) -> Floats:
+def _functions(basis: Basis, state: Regressors) -> Floats:
     functions = basis(state.features, state.scale)
     if (count := min(len(state.features) - state.rates, MOST_CROSSED)) == 0:
         return functions

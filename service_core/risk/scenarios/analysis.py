@@ -34,11 +34,11 @@ from service_core.pricing.reporting.results import (
 )
 from service_core.products.trade import Trade
 from service_core.risk.scenarios import estimate as costs
-from service_core.risk.scenarios.chains import Chains, Term, Valuation, paths_of
+from service_core.risk.scenarios.chains import Chains, Revaluation, Summand, paths_of
 from service_core.risk.scenarios.portfolio import Portfolio
 from service_core.risk.scenarios.revaluation import Order, Revaluer, figures_of
 from service_core.risk.scenarios.scenario import Scenario, naming
-from service_core.risk.scenarios.worlds import Setting
+from service_core.risk.scenarios.worlds import WorldView
 from service_core.risk.task import GROUPS
 
 _MOVES_STREAM = 3
@@ -64,7 +64,7 @@ class ScenarioAnalysis:
     ) -> None:
         self._held, self._scenarios, self._hold = held, scenarios, hold
         self._with_theta, self._notices = with_theta, list[Notice]()
-        self._chains: list[list[Term]] = []
+        self._chains: list[list[Summand]] = []
         chains = Chains(held, check_tenor)
         self._decay = chains.decay
         for index, scenario in enumerate([*scenarios, *[Scenario(days=1)] * with_theta]):
@@ -130,7 +130,7 @@ class ScenarioAnalysis:
         self, priced: Priced | None, executor: Executor, on_progress: OnProgress
     ) -> Generator[Floats, None, None]:
         """Yield each scenario's [part, figure, trade]. A world is dropped after its last use."""
-        uses, kept, count = self._uses.copy(), dict[Valuation, _Valued](), 0
+        uses, kept, count = self._uses.copy(), dict[Revaluation, _Valued](), 0
         with closing(self._valued(priced, executor)) as valued:
             for index, terms in enumerate(self._chains):
                 parts = np.zeros((3, 2 + GROUPS, len(self._held.trades)))
@@ -147,7 +147,7 @@ class ScenarioAnalysis:
                         del kept[term.valuation]
                 yield parts
 
-    def _weighted(self, term: Term, valued: _Valued) -> Floats:
+    def _weighted(self, term: Summand, valued: _Valued) -> Floats:
         if not term.is_decay:
             figures, doubts = valued.of_trades, 0.0
         else:
@@ -165,18 +165,18 @@ class ScenarioAnalysis:
         to_order, to_value = tee(map(self._worked_out, self._uses))
         simulated = self._simulated(priced, to_order, executor) if priced else None
         with closing(simulated) if simulated else nullcontext():
-            for _, setting, trades in to_value if simulated else to_order:
+            for _, view, trades in to_value if simulated else to_order:
                 figures = next(simulated) if simulated else None
                 values = np.zeros((1 + GROUPS, len(trades)))
                 if figures is not None:
-                    values = held.simulated_values(setting, trades, figures)
-                values[0] += held.exact_values(setting, trades)
+                    values = held.simulated_values(view, trades, figures)
+                values[0] += held.exact_values(view, trades)
                 yield _Valued(values, figures)
 
     def _simulated(
         self,
         priced: Priced,
-        worlds: Iterator[tuple[Valuation, Setting, Sequence[Trade]]],
+        worlds: Iterator[tuple[Revaluation, WorldView, Sequence[Trade]]],
         executor: Executor,
     ) -> Generator[Floats, None, None]:
         assert self._held.pricer is not None
@@ -184,10 +184,10 @@ class ScenarioAnalysis:
         rules = tuple(hedged.rule for hedged, _ in priced.plan.prices.payoffs)
         revaluer = Revaluer(held.task, simulation.seed, planned_paths(simulation), rules)
 
-        def order(valuation: Valuation, setting: Setting, trades: Sequence[Trade]) -> Order:
+        def order(valuation: Revaluation, view: WorldView, trades: Sequence[Trade]) -> Order:
             world, is_move = valuation
             return Order(
-                self._grid(setting),
+                self._grid(view),
                 None if trades is held.trades else held.outputs_of(trades),
                 world.model,
                 is_anchored=is_move,
@@ -206,26 +206,26 @@ class ScenarioAnalysis:
                 else:
                     yield result
 
-    def _worked_out(self, valuation: Valuation) -> tuple[Valuation, Setting, Sequence[Trade]]:
+    def _worked_out(self, valuation: Revaluation) -> tuple[Revaluation, WorldView, Sequence[Trade]]:
         held, pricer = self._held, self._held.pricer
-        setting = Setting(valuation.world, held.today, pricer.model if pricer else None, self._hold)
-        return valuation, setting, setting.trades(held.products, held.trades)
+        view = WorldView(valuation.world, held.today, pricer.model if pricer else None, self._hold)
+        return valuation, view, view.trades(held.products, held.trades)
 
-    def _grid(self, setting: Setting) -> RateGrid:
+    def _grid(self, view: WorldView) -> RateGrid:
         """Without jumps the full scheme is one model under both measures, and keeps today's."""
-        task, model = self._held.task, setting.world.model
+        task, model = self._held.task, view.world.model
         if model is None or (task.schemes[0] == "full" and not model.has_jumps):
-            return setting.grid(task.measure)
-        return setting.grid(MEASURES[model.measure])
+            return view.grid(task.measure)
+        return view.grid(MEASURES[model.measure])
 
-    def _checked(self, terms: Sequence[Term]) -> Iterator[Notice]:
+    def _checked(self, terms: Sequence[Summand]) -> Iterator[Notice]:
         """Work out the worlds that a scenario moves, so that a bad one fails before any work."""
         missing = set()
         for world in {term.valuation.world for term in terms}:
             if world.curves or world.scale != 1 or world.model:
-                _, setting, _ = self._worked_out(Valuation(world, False))
-                self._grid(setting) if self._held.pricer else setting.curves
-                missing |= setting.fixings.missing if setting.fixings else set()
+                _, view, _ = self._worked_out(Revaluation(world, False))
+                self._grid(view) if self._held.pricer else view.curves
+                missing |= view.fixings.missing if view.fixings else set()
         if missing:
             yield Notice(
                 "fixings_assumed",

@@ -31,26 +31,26 @@ _TIME, _RATES, _MODEL = np.eye(3)
 _MOVE_SHARE, _FEWEST_OF_A_MOVE = 4, 4096
 
 
-class Valuation(NamedTuple):
+class Revaluation(NamedTuple):
     """A world that is valued as a move has the increments of its day's other moves."""
 
     world: World
     is_move: bool
 
 
-class Term(NamedTuple):
+class Summand(NamedTuple):
     """A valuation counts in each part with its `signs`, and for each trade with a weight.
 
     One that `is_decay` has a weight for each output instead, which `Chains.decay` gives.
     """
 
-    valuation: Valuation
+    valuation: Revaluation
     signs: Floats
     of_trades: Floats | float = 1.0
     is_decay: bool = False
 
 
-def paths_of(valuation: Valuation, task: Task, paths: int) -> int:
+def paths_of(valuation: Revaluation, task: Task, paths: int) -> int:
     """It takes so many where the price took these `paths`.
 
     What the days take from a path payoff is a small difference of noisy values.
@@ -70,7 +70,7 @@ class Chains:
         # These weights are too large to keep for every scenario.
         self.decay = lru_cache(maxsize=1)(self._decay)
 
-    def of(self, scenario: Scenario) -> tuple[list[Term], list[Notice]]:
+    def of(self, scenario: Scenario) -> tuple[list[Summand], list[Notice]]:
         held, today = self._held, self._held.today.market
         if scenario.model and not scenario.market and scenario.model.market != today:
             scenario = replace(scenario, market=scenario.model.market)
@@ -89,30 +89,34 @@ class Chains:
             return terms + _move(later, moved, _RATES) + _move(moved, scaled, _MODEL), []
         model, notices = self._long_enough(scenario.model, passed if scenario.market else 0.0)
         terms += _move(later, moved, _RATES - _MODEL)
-        terms += [Term(Valuation(scaled._replace(restated=Scenario(model=model)), False), _MODEL)]
+        terms += [
+            Summand(Revaluation(scaled._replace(restated=Scenario(model=model)), False), _MODEL)
+        ]
         return [*terms, self._later(passed)._replace(signs=-_MODEL)], notices
 
-    def _time_terms(self, passed: float) -> list[Term]:
+    def _time_terms(self, passed: float) -> list[Summand]:
         """The days take away some time value, in today's money. What is left earns interest."""
         if not passed:
             return []
-        terms = [self._later(passed), Term(Valuation(World(passed), False), -_TIME)]
+        terms = [self._later(passed), Summand(Revaluation(World(passed), False), -_TIME)]
         if self._held.pricer:
             held = self._held.holdings.nonzero()[0]
             spans = (lasts for lasts, own in self.decay(passed).items() if own[:, held].any())
-            terms += (Term(Valuation(World(passed, n), False), _TIME, is_decay=True) for n in spans)
+            terms += (
+                Summand(Revaluation(World(passed, n), False), _TIME, is_decay=True) for n in spans
+            )
         return terms
 
     def _decay(self, passed: float) -> dict[float, Floats]:
         return time_decay(self._held.task.outputs, self._held.task.grid, passed)
 
-    def _later(self, passed: float) -> Term:
+    def _later(self, passed: float) -> Summand:
         """Give the values after the days. Unless a flow is paid in them, they have just grown."""
         held = self._held
         if passed and min(map(first_payment, held.trades)) < passed + TIME_TOLERANCE:
-            return Term(Valuation(World(passed, is_later=True), False), _TIME)
+            return Summand(Revaluation(World(passed, is_later=True), False), _TIME)
         growths = held.growths(passed) / held.today.discounts_at(np.array([passed]))
-        return Term(Valuation(World(passed), False), _TIME, growths)
+        return Summand(Revaluation(World(passed), False), _TIME, growths)
 
     def _long_enough(self, model: LiborModel, gap: float) -> tuple[LiborModel, list[Notice]]:
         """Check that a model, which starts after the `gap`, can price today's trades."""
@@ -144,6 +148,6 @@ def _bare(market: Market) -> Market:
     return market.with_curves([c.with_zero_rates(c.zero_rates) for c in market.curves.values()])
 
 
-def _move(before: World, after: World, signs: Floats) -> list[Term]:
-    terms = [Term(Valuation(before, True), -signs), Term(Valuation(after, True), signs)]
+def _move(before: World, after: World, signs: Floats) -> list[Summand]:
+    terms = [Summand(Revaluation(before, True), -signs), Summand(Revaluation(after, True), signs)]
     return [] if before == after else terms

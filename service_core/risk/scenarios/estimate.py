@@ -8,9 +8,9 @@ from service_core.montecarlo.cost import planned_paths
 from service_core.montecarlo.unit_times import UnitTimes
 from service_core.montecarlo.workload import Cost, Stage
 from service_core.pricing.planning.estimate import CostEstimate
-from service_core.risk.scenarios.chains import Valuation, paths_of
+from service_core.risk.scenarios.chains import Revaluation, paths_of
 from service_core.risk.scenarios.portfolio import Portfolio
-from service_core.risk.scenarios.worlds import Setting, World
+from service_core.risk.scenarios.worlds import World, WorldView
 
 _REMEDY = "use fewer scenarios, or fewer products at a time"
 # The caller moves a market in so many nanoseconds for each pillar of a curve from quotes.
@@ -21,7 +21,7 @@ _LAW_SHARE = 0.8
 
 def stage(
     held: Portfolio,
-    valuations: Sequence[Valuation],
+    valuations: Sequence[Revaluation],
     copies: Mapping[int, int],
     results: int,
     loc: Location,
@@ -55,5 +55,5 @@ def _kept_by_the_anchor(own: CostEstimate, world: World, held: Portfolio) -> Cos
     if world.curves is None and world.scale == 1:
         return Cost()
     laws = _LAW_SHARE * own.task.variance_reduction * own.census.controls * own.control
-    setting = Setting(world, held.today, None)
-    return laws if setting.has_other_fixings else laws + own.design + -1 * own.drifts
+    view = WorldView(world, held.today, None)
+    return laws if view.has_other_fixings else laws + own.design + -1 * own.drifts

@@ -16,7 +16,7 @@ from service_core.pricing.planning.task import Task
 from service_core.pricing.pricer import Pricer
 from service_core.products.instruments.product import Product
 from service_core.products.trade import Trade
-from service_core.risk.scenarios.worlds import Setting, spread_growth
+from service_core.risk.scenarios.worlds import WorldView, spread_growth
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,37 +62,35 @@ class Portfolio:
         payoffs = tuple((own[numbers.product], numbers) for _, numbers in outputs.payoffs)
         return replace(outputs, options=tuple(options), payoffs=payoffs)
 
-    def exact_values(self, setting: Setting, trades: Sequence[Trade]) -> Floats:
+    def exact_values(self, view: WorldView, trades: Sequence[Trade]) -> Floats:
         """Value the plain swaps among the `trades`, as they stand in a world."""
         values = np.zeros(len(trades))
         if len(self.on_paths) < len(trades):
             book = self._swaps if trades is self.trades else _linear_book(trades)
-            values[[not trade.needs_paths for trade in trades]] = book.figures(setting.curves)[0]
+            values[[not trade.needs_paths for trade in trades]] = book.figures(view.curves)[0]
         return values
 
-    def simulated_values(
-        self, setting: Setting, trades: Sequence[Trade], figures: Floats
-    ) -> Floats:
+    def simulated_values(self, view: WorldView, trades: Sequence[Trade], figures: Floats) -> Floats:
         """Turn figures [figure, output] into those of the `trades`, as [figure, trade]."""
         values: Floats = figures @ self.holdings
-        if setting.world.is_later:
-            values *= self.growths(setting.world.passed)
+        if view.world.is_later:
+            values *= self.growths(view.world.passed)
             for own, n in enumerate(self.on_paths):
                 if trades[n].settles_in_cash:
-                    values[0, n] += self._forgone(setting, trades[n], own, figures[0])
+                    values[0, n] += self._forgone(view, trades[n], own, figures[0])
         return values
 
     def growths(self, passed: float) -> Floats:
         return np.array([spread_growth(trade, passed) for trade in self.trades])
 
-    def _forgone(self, setting: Setting, trade: Trade, number: int, values: Floats) -> float:
+    def _forgone(self, view: WorldView, trade: Trade, number: int, values: Floats) -> float:
         """Cash that is paid on the way no longer earns what its swap would."""
         assert self.pricer is not None
         payoff, change = self.pricer.result_index.payoffs.get(number), 0.0
         for index, option in enumerate(trade.options):
             is_cash = payoff is None or not trade.rights[index].at_par_yield
-            if is_cash and option.swap.exercise <= setting.world.passed + TIME_TOLERANCE:
-                swap, cash = setting.settled_in_cash(option)
+            if is_cash and option.swap.exercise <= view.world.passed + TIME_TOLERANCE:
+                swap, cash = view.settled_in_cash(option)
                 chance = values[payoff.taken[index]] / values[payoff.weight] if payoff else swap > 0
                 change += chance * (cash - swap)
         return change

@@ -28,7 +28,7 @@ from service_core.pricing.planning.design import Design
 from service_core.pricing.planning.plan import Plan, plan_of
 from service_core.pricing.planning.task import Task
 from service_core.pricing.running.rule_fitting import HedgedPayoff
-from service_core.risk.scenarios.worlds import Setting, World
+from service_core.risk.scenarios.worlds import World, WorldView
 from service_core.risk.task import GROUPS
 
 # A world that takes more blocks than this is shared among the workers.
@@ -120,7 +120,7 @@ class Revaluer(SentBare):
         """Scenarios mostly share their days, so the last one is kept."""
         if (anchor := self._anchors.get(passed)) is None:
             model, world = self.task.model, World(passed, is_later=passed > 0)
-            grid = Setting(world, model.term_structure, model).grid(self.task.measure)
+            grid = WorldView(world, model.term_structure, model).grid(self.task.measure)
             self._anchors.clear()
             anchor = self._anchors[passed] = _Anchor(TaskOnGrid.like(self.task, grid, True))
         return anchor

@@ -54,7 +54,7 @@ class World(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class WorldView:
     """This is a `world`, worked out. A request for swaps alone has no `model`."""
 
     world: World

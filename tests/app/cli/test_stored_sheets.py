@@ -23,7 +23,6 @@ def test_a_release_s_sheets_give_its_prices_and_its_quotes(run, monkeypatch, fol
         assert abs(now["value"] - then["value"]) < 4 * np.hypot(now["std_error"], then["std_error"])
     fits = run("calibrate", *MARKET, "--quotes", "vols.csv")[1], (folder / "fit.json").read_text()
     now, then = (
-        [(own["strike"], own["quoted"]) for own in json.loads(fit)["residuals"]]
-        for fit in fits
+        [(own["strike"], own["quoted"]) for own in json.loads(fit)["residuals"]] for fit in fits
     )
     assert np.array(now) == pytest.approx(np.array(then))

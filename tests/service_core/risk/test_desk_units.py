@@ -260,7 +260,7 @@ def test_hedges_that_leave_much_of_a_bermudan_s_vega_are_flagged(expiries, reach
 @pytest.mark.parametrize(
     ("arguments", "loc"),
     [
-        ({"greeks": ["theta"]}, ("greeks",)),
+        ({"greeks": ["vanna"]}, ("greeks",)),
         ({"greeks": ["delta"], "hedges": GRID}, ("hedges",)),
         ({"greeks": ["vega"], "hedges": [core.Caplet(expiry=0.5, strike=-0.01)]}, ("hedges", 0)),
         (
