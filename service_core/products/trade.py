@@ -141,7 +141,7 @@ class StructuredLeg:
     """Each period that has not paid pays what the `script` says of its `resets`, times `sign`.
 
     A bond also repays a `principal` with its last coupon, has `accrued` some of its first, and may
-    be discounted at a `spread`, from the time that has `passed` on.
+    be discounted at a `spread`.
     """
 
     periods: tuple[Period, ...]
@@ -151,7 +151,6 @@ class StructuredLeg:
     principal: float = 0.0
     accrued: Accrued | None = None
     spread: float = 0.0
-    passed: float = 0.0
 
     @property
     def has_fixings(self) -> bool:
@@ -177,7 +176,7 @@ class StructuredLeg:
 
     def discount(self, time: float) -> float:
         """Give what a flow at this time is multiplied by."""
-        return self.sign * math.exp(-self.spread * max(time, self.passed))
+        return self.sign * math.exp(-self.spread * max(time, 0.0))
 
     def annuity(self, today: TermStructure) -> float:
         return sum(period.accrual * today.discount(period.payment) for period in self.periods)

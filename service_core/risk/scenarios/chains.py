@@ -21,10 +21,11 @@ from service_core.model.libor import LiborModel
 from service_core.pricing.extension import reaching
 from service_core.pricing.planning.task import Task
 from service_core.risk.scenarios.later_day import years_until
+from service_core.risk.scenarios.paid_flows import first_payment
 from service_core.risk.scenarios.portfolio import Portfolio
 from service_core.risk.scenarios.scenario import Scenario
 from service_core.risk.scenarios.time_decay import time_decay
-from service_core.risk.scenarios.worlds import World, first_payment
+from service_core.risk.scenarios.worlds import World
 
 _TIME, _RATES, _MODEL = np.eye(3)
 # The same increments leave a move so little noise that a share of the price's paths will do.
@@ -111,7 +112,7 @@ class Chains:
         held = self._held
         if passed and min(map(first_payment, held.trades)) < passed + TIME_TOLERANCE:
             return Term(Valuation(World(passed, is_later=True), False), _TIME)
-        growths = held.growths(passed) / held.today.discounts_at(np.array([passed]))
+        growths = held.growths(held.today, passed)
         return Term(Valuation(World(passed), False), _TIME, growths)
 
     def _long_enough(self, model: LiborModel, gap: float) -> tuple[LiborModel, list[Notice]]:

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from service_core.arrays import Floats
-from service_core.checks import TIME_TOLERANCE
 from service_core.market.term_structure import TermStructure
 from service_core.pricing.on_curves import LinearBook
 from service_core.pricing.outputs import OutputIndex
@@ -16,7 +15,8 @@ from service_core.pricing.planning.task import Task
 from service_core.pricing.pricer import Pricer
 from service_core.products.instruments.product import Product
 from service_core.products.trade import Trade
-from service_core.risk.scenarios.worlds import Setting, spread_growth
+from service_core.risk.scenarios.paid_flows import PaidFlows, spread_growth
+from service_core.risk.scenarios.worlds import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,26 +76,19 @@ class Portfolio:
         """Turn figures [figure, output] into those of the `trades`, as [figure, trade]."""
         values: Floats = figures @ self.holdings
         if setting.world.is_later:
-            values *= self.growths(setting.world.passed)
+            assert self.pricer is not None
+            values *= self.growths(setting.spliced, setting.world.passed)
+            paid, means = PaidFlows(setting.spliced, setting.world.passed), figures[0]
             for own, n in enumerate(self.on_paths):
-                if trades[n].settles_in_cash:
-                    values[0, n] += self._forgone(setting, trades[n], own, figures[0])
+                payoff = self.pricer.result_index.payoffs.get(own)
+                chances = means[payoff.taken] / means[payoff.weight] if payoff else np.empty(0)
+                values[0, n] -= paid.forgone(trades[n], chances)
         return values
 
-    def growths(self, passed: float) -> Floats:
-        return np.array([spread_growth(trade, passed) for trade in self.trades])
-
-    def _forgone(self, setting: Setting, trade: Trade, number: int, values: Floats) -> float:
-        """Cash that is paid on the way no longer earns what its swap would."""
-        assert self.pricer is not None
-        payoff, change = self.pricer.result_index.payoffs.get(number), 0.0
-        for index, option in enumerate(trade.options):
-            is_cash = payoff is None or not trade.rights[index].at_par_yield
-            if is_cash and option.swap.exercise <= setting.world.passed + TIME_TOLERANCE:
-                swap, cash = setting.settled_in_cash(option)
-                chance = values[payoff.taken[index]] / values[payoff.weight] if payoff else swap > 0
-                change += chance * (cash - swap)
-        return change
+    def growths(self, curves: TermStructure, passed: float) -> Floats:
+        spreads = np.array([spread_growth(trade, passed) for trade in self.trades])
+        growths: Floats = spreads / curves.discounts_at(np.array([passed]))
+        return growths
 
     @cached_property
     def _swaps(self) -> LinearBook:

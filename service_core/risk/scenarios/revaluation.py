@@ -119,7 +119,7 @@ class Revaluer(SentBare):
     def _anchor(self, passed: float) -> "_Anchor":
         """Scenarios mostly share their days, so the last one is kept."""
         if (anchor := self._anchors.get(passed)) is None:
-            model, world = self.task.model, World(passed, is_later=passed > 0)
+            model, world = self.task.model, World(passed)
             grid = Setting(world, model.term_structure, model).grid(self.task.measure)
             self._anchors.clear()
             anchor = self._anchors[passed] = _Anchor(TaskOnGrid.like(self.task, grid, True))

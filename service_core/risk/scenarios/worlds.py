@@ -5,7 +5,6 @@ A scenario is a chain of them, and each link is a part of its change:
     today ─time─► its days have passed ─rates─► on its curves ─model─► with its volatilities
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,8 +20,7 @@ from service_core.model.libor import Factor, LiborModel
 from service_core.model.measure import Measure
 from service_core.model.moments import check_moments
 from service_core.products.instruments.product import Product
-from service_core.products.payoffs.observables import ObservableWriter
-from service_core.products.trade import Option, Trade
+from service_core.products.trade import Trade
 from service_core.risk.scenarios.fixings import FixingsOnTheWay
 from service_core.risk.scenarios.later_day import (
     LaterTermStructure,
@@ -70,7 +68,9 @@ class Setting:
 
     @cached_property
     def curves(self) -> TermStructure:
-        return self._dated(self._spliced)
+        """A later world's plain swaps are valued on these, with paid flows at face value."""
+        world = self.world
+        return LaterTermStructure.of(self.spliced, world.passed) if world.is_later else self.spliced
 
     def grid(self, measure: Measure) -> RateGrid:
         world, model = self.world, self.world.model or self.model
@@ -83,12 +83,10 @@ class Setting:
         model = model if factors == model.factors else replace(model, factors=factors)
         grid = replace(RateGrid.of(model, measure), hold=self.hold)
         if world.curves:
-            grid = grid.on(self.market if world.model else self._spliced.market)
+            grid = grid.on(self.market if world.model else self.spliced.market)
             _check(grid, model)
         grid = started_earlier(grid, self.today.market)
-        if world.passed:
-            grid = grid.with_lead_in(world.passed, world.lasts)
-        return replace(grid, today=self._dated(grid.today))
+        return grid.with_lead_in(world.passed, world.lasts) if world.passed else grid
 
     def trades(self, products: Sequence[Product], trades: Sequence[Trade]) -> Sequence[Trade]:
         """Give the trades as they stand there. If none has changed, that is the same list."""
@@ -96,8 +94,6 @@ class Setting:
         if fixings := self.fixings:
             pairs = zip(products, trades, strict=True)
             changed = [fixings.given_to(trade, own.legs(self.today)) for own, trade in pairs]
-        if self.world.is_later:
-            changed = [_after(trade, self.world.passed) for trade in changed]
         return trades if changed == trades else changed
 
     @property
@@ -109,45 +105,14 @@ class Setting:
     def fixings(self) -> FixingsOnTheWay | None:
         if not self.has_other_fixings:
             return None
-        return FixingsOnTheWay(self.today, self.market, self._spliced)
-
-    def settled_in_cash(self, option: Option) -> tuple[float, float]:
-        """Value an option's swap, and then the cash that is paid for it on the way."""
-        swap, strike, sign = option
-        writer, paid = ObservableWriter((), 0.0), max(swap.start.time, swap.exercise)
-        places = [*writer.legs(swap, 0.0), writer.payment(0.0, paid)]
-        observables = writer.finish()
-        then, now = (observables.today(own)[places, 0] for own in (self._spliced, self.curves))
-        cash, value = (sign * (floating - strike * annuity) for floating, annuity, _ in (then, now))
-        return value, cash * now[2] / then[2]
+        return FixingsOnTheWay(self.today, self.market, self.spliced)
 
     @cached_property
-    def _spliced(self) -> TermStructure:
+    def spliced(self) -> TermStructure:
+        """These are its curves on today's calendar, in today's money."""
         if self.world.curves is None:
             return self.today
         return self.today.on(seen_from(self.today.market, self.market))
-
-    def _dated(self, today: TermStructure) -> TermStructure:
-        return LaterTermStructure.of(today, self.world.passed) if self.world.is_later else today
-
-
-def spread_growth(trade: Trade, passed: float) -> float:
-    """A bond's later flows have earned its spread."""
-    return math.exp(trade.flows.spread * passed) if trade.flows else 1.0
-
-
-def first_payment(trade: Trade) -> float:
-    """No flow of it can be paid before this time."""
-    swaps = [option.swap for option in (*trade.options, *filter(None, [trade.entered]))]
-    times = [own[0].payment for swap in swaps for own in (swap.floating, swap.fixed)]
-    times += [period.payment for period in trade.periods[:1]]
-    times += [right.effect.time for right in trade.rights[:1]]
-    return min(times + [swap.exercise for swap in swaps if swap.fee or trade.settles_in_cash])
-
-
-def _after(trade: Trade, passed: float) -> Trade:
-    leg = trade.flows
-    return replace(trade, flows=replace(leg, passed=passed)) if leg and leg.spread else trade
 
 
 def _check(grid: RateGrid, model: LiborModel) -> None:

@@ -171,3 +171,28 @@ def test_a_right_on_the_way_is_left_if_the_later_ones_are_worth_more():
     (result,) = report.results
     later = result.prices["full"].value + result.scenarios[0].change.value
     assert later == pytest.approx(replace(oracle, end=9).value(0.039, "payer"), rel=2e-3)
+
+
+@pytest.mark.parametrize("years", [3, 6])
+def test_rates_and_rights_on_the_way_are_settled_on_the_curve_of_their_day(years):
+    market = core.Market(core.Curve([1, 3, 5, 8], [0.01, 0.03, 0.045, 0.055]))
+    factor = core.Factor(core.Brownian(1), core.ConstantVolatility(0.0))
+    model = core.LiborModel(market, core.Tenor(np.arange(1, 7)), [factor])
+    bonds = np.exp(market.discount_curve.log_discount(np.arange(1.0, 7)))
+    par, annuity = (bonds[0] - bonds[-1]) / bonds[1:].sum(), bonds[1:].sum() / bonds[0]
+    terms = {"expiry": 1, "maturity": 6, "strike": par + 1e-4}
+    expected = [
+        (core.Structured(start=1, maturity=2, receive="cms(5)"), par),
+        (core.Swaption(**terms), 0),
+        (core.Swaption(**terms, settlement="cash"), 0),
+        (core.Swaption(**terms, side="receiver", settlement="cash"), 1e-4 * annuity),
+        (
+            core.Swaption(**terms, side="receiver", settlement="par_yield"),
+            1e-4 * (1 - (1 + par) ** -5) / par,
+        ),
+    ]
+    products, paid = zip(*expected, strict=True)
+    scenarios = [core.Scenario(days=365 * years)]
+    report = core.price(model, products, full_only(paths=64), scenarios=scenarios)
+    later = [own.prices["full"].value + own.scenarios[0].change.value for own in report.results]
+    assert later == pytest.approx(paid, abs=1e-10)
