@@ -211,6 +211,8 @@ def test_swaps_alone_need_no_model():
         ({"rates": 50}, ["rates"], "0.50 meant"),
         ({"rates": {"2Y": 0.01, "2": 0.02}}, ["rates"], "twice"),
         ({"rates": {}}, ["rates"], "empty"),
+        ({"days": 3000}, ["days"], "past the last pillar"),
+        ({"market": market(date="2034-03-13")}, ["market", "valuation_date"], "request's curves"),
         ({"volatility_scale": 110}, ["volatility_scale"], "1.1"),
         ({"volatility_scale": -0.1}, ["volatility_scale"], "0.9"),
         ({"days": -1}, ["days"], "days"),

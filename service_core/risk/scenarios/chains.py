@@ -12,7 +12,7 @@ import numpy as np
 
 from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE
-from service_core.errors import InputError, Notice
+from service_core.errors import InputError, Notice, within
 from service_core.market.curves.market import Market
 from service_core.market.dates.conventions import DAYS_A_YEAR
 from service_core.market.dates.rolling import nearest_date
@@ -77,6 +77,8 @@ class Chains:
             scenario = replace(scenario, market=scenario.model.market)
         passed = (scenario.days or 0) / DAYS_A_YEAR
         passed = years_until(scenario.market, today) if scenario.market else passed
+        with within(*(("market", "valuation_date") if scenario.market else ("days",))):
+            today.check_reach("discount_curve", passed, "On the request's curves that day lies")
         market = scenario.market or today
         later = World(passed, is_later=passed > 0)
         moved = later
