@@ -16,7 +16,7 @@ from service_core.pricing.pricer import Pricer
 from service_core.products.instruments.product import Product
 from service_core.products.trade import Trade
 from service_core.risk.scenarios.paid_flows import PaidFlows, spread_growth
-from service_core.risk.scenarios.worlds import Setting
+from service_core.risk.scenarios.worlds import WorldView
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,23 +62,21 @@ class Portfolio:
         payoffs = tuple((own[numbers.product], numbers) for _, numbers in outputs.payoffs)
         return replace(outputs, options=tuple(options), payoffs=payoffs)
 
-    def exact_values(self, setting: Setting, trades: Sequence[Trade]) -> Floats:
+    def exact_values(self, view: WorldView, trades: Sequence[Trade]) -> Floats:
         """Value the plain swaps among the `trades`, as they stand in a world."""
         values = np.zeros(len(trades))
         if len(self.on_paths) < len(trades):
             book = self._swaps if trades is self.trades else _linear_book(trades)
-            values[[not trade.needs_paths for trade in trades]] = book.figures(setting.curves)[0]
+            values[[not trade.needs_paths for trade in trades]] = book.figures(view.curves)[0]
         return values
 
-    def simulated_values(
-        self, setting: Setting, trades: Sequence[Trade], figures: Floats
-    ) -> Floats:
+    def simulated_values(self, view: WorldView, trades: Sequence[Trade], figures: Floats) -> Floats:
         """Turn figures [figure, output] into those of the `trades`, as [figure, trade]."""
         values: Floats = figures @ self.holdings
-        if setting.world.is_later:
+        if view.world.is_later:
             assert self.pricer is not None
-            values *= self.growths(setting.spliced, setting.world.passed)
-            paid, means = PaidFlows(setting.spliced, setting.world.passed), figures[0]
+            values *= self.growths(view.spliced, view.world.passed)
+            paid, means = PaidFlows(view.spliced, view.world.passed), figures[0]
             for own, n in enumerate(self.on_paths):
                 payoff = self.pricer.result_index.payoffs.get(own)
                 chances = means[payoff.taken] / means[payoff.weight] if payoff else np.empty(0)
