@@ -29,7 +29,7 @@ _LEAST_VALUE = 1e-200
 
 
 class PoolPaths(NamedTuple):
-    """The arrays are those of `Accounts`. `states[stretch]` has a `Regressors`'s scale and features."""
+    """The arrays are those of `Accounts`. `states[stretch]` has a scale and features."""
 
     settled: Floats
     goes_on: Flags
