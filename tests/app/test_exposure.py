@@ -112,3 +112,26 @@ def test_it_stops_when_its_client_leaves(server):
         wait_for_progress(stream)
     server.wait_until_idle()
     assert server.metric("blocks_running") == 0
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"type": "swaption", "exercise": "2026-02-16"},
+        {"type": "bermudan", "notice_days": 20},
+    ],
+)
+def test_cash_is_owed_from_the_exercise_until_it_is_paid(terms):
+    option = terms | {"expiry": "2026-03-16", "maturity": "2027-03-16", "strike": 0.035}
+    request = example("exposure", paths=1024) | {
+        "products": [option | {"settlement": "cash"}],
+        "exposure": {"dates": ["2026-03-02", "2026-03-13", "2026-03-16"]},
+    }
+    reply = answer("exposure", request)
+    (total,), (*owed, paid) = reply["total"]["prices"].values(), reply["profile"]
+    assert [row["epe"]["value"] for row in owed] == pytest.approx([total["value"]] * 2, rel=0.02)
+    assert paid["epe"]["value"] == 0
+    # Its twin's swap is counted once.
+    request["products"].append(option | {"notional": -1})
+    means = [row["mean"]["value"] for row in answer("exposure", request)["profile"][:2]]
+    assert means == pytest.approx([0, 0], abs=0.02 * total["value"])

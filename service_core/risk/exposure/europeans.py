@@ -70,9 +70,10 @@ class EuropeanClaim:
         legs, payoffs, taken = [], list[tuple[int, float, int]](), []
         settled, known = list[tuple[int, int, float]](), list[tuple[int, int, float]]()
         for swap, held in by_swap.items():
-            for reading in _readings(swap, timeline, writer):
+            in_cash = [own for own in held if not own.is_physical]
+            for reading in _readings(swap, timeline, writer, bool(in_cash)):
                 legs.append(reading.legs)
-                for own in held:
+                for own in held if reading.known is None else in_cash:
                     place, row = len(payoffs), rows[own.kind]
                     payoffs.append((len(legs) - 1, own.option.strike, own.option.sign))
                     settled += [(s * width + row, place, n * own.size) for s, n in reading.settled]
@@ -109,12 +110,20 @@ class EuropeanClaim:
         accounts.taken[self.holders] = payoffs[self.exercised] > 0
 
 
-def _readings(swap: Swap, timeline: ExposureTimeline, writer: ObservableWriter) -> list[_Reading]:
-    decided = int(timeline.after([swap.exercise])[0])
+def _readings(
+    swap: Swap, timeline: ExposureTimeline, writer: ObservableWriter, in_cash: bool
+) -> list[_Reading]:
+    """A swaption that settles `in_cash` is owed from its exercise until its swap would start."""
+    decided, knots = int(timeline.after([swap.exercise])[0]), timeline.knots
     if not swap.pays_on_rate:
         floating, annuity = writer.legs(swap, swap.exercise)
-        return [_Reading((floating, ZERO, annuity, ONE), None, ((decided - 1, 1),))]
-    period, knots = swap.floating[0], timeline.knots
+        readings = [_Reading((floating, ZERO, annuity, ONE), None, ((decided - 1, 1),))]
+        for knot in timeline.between(swap.exercise, swap.start.time) if in_cash else ():
+            now, then = (writer.bond(t, swap.start.time) for t in (knots.item(knot), swap.exercise))
+            growth = writer.ratio([(now, then)])
+            readings.append(_Reading((floating, ZERO, annuity, growth), knot, ()))
+        return readings
+    period = swap.floating[0]
     a, b, annuity, lag = writer.coupon(period)
     readings = [_Reading((a, b, annuity, lag), None, ((decided - 1, 1),))]
     for knot in timeline.between(period.known_at, period.payment):

@@ -100,7 +100,7 @@ class PayoffClaim:
             decided, settled = payoff.exercises[number], payoff.settled[number]
             for knot in range(ends[decided], ends[settled]):
                 pending.setdefault(knot, []).append(number)
-            if payoff.proceeds[number].bond:
+            if payoff.proceeds[number].bond or trade.settles_in_cash:
                 cash += carried(number, events[settled], right.effect.time)
             if right.enters and not trade.settles_in_cash:
                 holders[number] = entered.open(right.time)

@@ -62,8 +62,9 @@ class Position(NamedTuple):
         trade = self.trade
         paid = [period.payment for period in trade.periods]
         paid += [right.effect.time for right in trade.rights if right.at_par_yield]
-        for option in (trade.entered,) if trade.entered else trade.options:
-            paid.append(option.swap.exercise if trade.settles_in_cash else end_of(option.swap))
+        for swap, _, _ in (trade.entered,) if trade.entered else trade.options:
+            in_cash = max(swap.exercise, swap.start.time)
+            paid.append(in_cash if trade.settles_in_cash else end_of(swap))
         return max(paid)
 
     @property
