@@ -12,7 +12,7 @@ import numpy as np
 
 from service_core.arrays import Floats
 from service_core.checks import TIME_TOLERANCE
-from service_core.errors import InputError, Notice
+from service_core.errors import InputError, Notice, within
 from service_core.market.curves.market import Market
 from service_core.market.dates.conventions import DAYS_A_YEAR
 from service_core.market.dates.rolling import nearest_date
@@ -21,10 +21,11 @@ from service_core.model.libor import LiborModel
 from service_core.pricing.extension import reaching
 from service_core.pricing.planning.task import Task
 from service_core.risk.scenarios.later_day import years_until
+from service_core.risk.scenarios.paid_flows import first_payment
 from service_core.risk.scenarios.portfolio import Portfolio
 from service_core.risk.scenarios.scenario import Scenario
 from service_core.risk.scenarios.time_decay import time_decay
-from service_core.risk.scenarios.worlds import World, first_payment
+from service_core.risk.scenarios.worlds import World
 
 _TIME, _RATES, _MODEL = np.eye(3)
 # The same increments leave a move so little noise that a share of the price's paths will do.
@@ -76,6 +77,8 @@ class Chains:
             scenario = replace(scenario, market=scenario.model.market)
         passed = (scenario.days or 0) / DAYS_A_YEAR
         passed = years_until(scenario.market, today) if scenario.market else passed
+        with within(*(("market", "valuation_date") if scenario.market else ("days",))):
+            today.check_reach("discount_curve", passed, "On the request's curves that day lies")
         market = scenario.market or today
         later = World(passed, is_later=passed > 0)
         moved = later
@@ -115,7 +118,7 @@ class Chains:
         held = self._held
         if passed and min(map(first_payment, held.trades)) < passed + TIME_TOLERANCE:
             return Summand(Revaluation(World(passed, is_later=True), False), _TIME)
-        growths = held.growths(passed) / held.today.discounts_at(np.array([passed]))
+        growths = held.growths(held.today, passed)
         return Summand(Revaluation(World(passed), False), _TIME, growths)
 
     def _long_enough(self, model: LiborModel, gap: float) -> tuple[LiborModel, list[Notice]]:
