@@ -1,6 +1,9 @@
 """Builds the Dockerfile with buildah on a stand-in base, and runs the image on loopback.
 
 Where the machine cannot do that, it says why, and replays the instructions in a temporary folder.
+
+It needs root, buildah and debootstrap. The base is Debian's own Python 3.11 in a chroot, so the
+real base image, namespaces and published ports go untested, and the server is not process 1.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""The figures of docs/exotics.md. Name sections to run only those; all take about seven minutes."""
+"""Measures Bermudans and structured swaps. Name sections to run only those; all take minutes."""
 
 import math
 import re

@@ -1,8 +1,8 @@
 """Calibrates to real quotes: `python -m benchmarks.market_fit FOLDER [--only WORDS]`.
 
-The folder holds the files that `market_requests` names; docs/calibration.md credits them. The
-invented cubes of `market_sabr` follow. Every fit is then repriced through the pricing route,
-on other paths. Everything runs in this process, and the seconds are of its CPU.
+The folder holds the files that `market_requests` names and credits. The invented cubes of
+`market_sabr` follow. Every fit is then repriced through the pricing route, on other paths.
+Everything runs in this process, and the seconds are of its CPU.
 """
 
 import argparse

@@ -1,4 +1,13 @@
-"""Calibration requests from files of real quotes, which other projects own and are not shipped."""
+"""Calibration requests from files of real quotes, which other projects own and are not shipped.
+
+- SOFR of 19 March 2024, and EUR caps and swaptions of 5 February 2016: the Open Source Risk
+  Engine's examples (`market_sabr.csv`, `market_20160205.txt`; modified BSD licence).
+- USD LIBOR caps: OpenGamma Strata's tests (`CapletStrippingSetup.java`, Apache-2.0).
+- EUR caps of 30 April 2015, with strikes to 3%: QuantLib's test suite (`optionletstripper.cpp`,
+  BSD-style licence).
+- EUR swaptions at the money, of 30 September 2016: finmath-lib's tests
+  (`LIBORMarketModelCalibrationTest.java`, Apache-2.0).
+"""
 
 from collections.abc import Iterator
 from typing import Any

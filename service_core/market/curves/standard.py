@@ -1,4 +1,13 @@
-"""This module dates the instruments that a curve is built from, by its index's conventions."""
+"""This module dates the instruments that a curve is built from, by its index's conventions.
+
+A curve's own schedule overrides those. Swaps follow all of it. Deposits and FRAs take its
+calendars, holidays, day count, fixing days, roll and end-of-month rule, and futures only its fixing
+calendar and holidays. A Euribor swap from 29 February rolls on the 29th; QuantLib's, on the 28th.
+
+As in QuantLib, a 1M future that ends on a holiday is solved as if its own forward rate ran on to
+the next business day. On the finished curve its last fixing then takes in some of the next forward:
+with an end on a Sunday, a step of 25 bp there moves its rate by 0.5 bp.
+"""
 
 import datetime
 from dataclasses import replace

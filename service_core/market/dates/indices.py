@@ -1,4 +1,20 @@
-"""This module lists the rate indices, with what the market assumes of a trade that names one."""
+"""This module lists the rate indices, with what the market assumes of a trade that names one.
+
+The rows were compared with QuantLib 1.44's indices, rateslib 2.7.1's swaps, OpenGamma Strata's
+indices and swaps, and the examples of the Open Source Risk Engine (ORE).
+
+- SOFR and SONIA agree with Strata and rateslib, which roll SOFR on the bond market's or New York's
+  days. SONIA, FEDFUNDS and EONIA agree with Strata and ORE.
+- ESTR, SARON, TONA, CORRA and AONIA agree with rateslib, and in calendar and day count with
+  QuantLib and Strata. ORE has one spot day and 30/360 on SARON, a lag of 1 and ACT/360 on TONA, and
+  an annual CORRA with two spot days and a lag of 2. Strata has no lag on TONA.
+- AONIA fixes on ASX's days, which are exactly rateslib's 1,884 fixing dates from 2017 to June 2024.
+  QuantLib and Strata have no fixing on New South Wales' August and October holidays.
+- The term rates agree with Strata and ORE. Our 30/360 fixed legs are 30U/360 in Strata, and but for
+  the dollar's 30E/360 in rateslib, which shows only at months' ends.
+- TERMSOFR has no source, and takes SOFR's calendar, day counts and spot days.
+- `end_of_month` on overnight swaps follows QuantLib. It is false in ORE, and varies in rateslib.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +28,7 @@ class Index(NamedTuple):
     `end_of_month` is the rule of its swaps, and `deposit_end_of_month` that of the deposit which
     a term rate is the price of. Both follow QuantLib's instruments. Where `short_swaps_pay_once`,
     both legs of a swap of a year or less have one period. The defaults are those of an overnight
-    index. docs/conventions.md gives the sources.
+    index.
     """
 
     currency: str

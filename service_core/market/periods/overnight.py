@@ -6,6 +6,11 @@ Each business day of the period earns a fixing for the calendar days until the n
 takes each fixing from so many business days earlier; an observation shift takes the weights from
 there too; a lockout repeats one fixing over the last days. An averaged rate sums the days' interest
 instead.
+
+A simulation compounds over the days that are observed, and scales that growth to the days that earn
+it. A lockout's days earn the rate seen at midday of the fixing that they repeat, so it takes almost
+nothing from an option. An averaged rate moves with the period's growth, to first order, which keeps
+today's forward and leaves out its convexity.
 """
 
 import datetime

@@ -1,4 +1,8 @@
-"""A measurement runs the experiments until the paths are spent or the precision is reached."""
+"""A measurement runs the experiments until the paths are spent or the precision is reached.
+
+A shorter run measures the time step's bias. The steps are of second order, so by Richardson's rule
+it is 4/3 of the difference between the price and one with halved steps, on common increments.
+"""
 
 from dataclasses import dataclass, replace
 
