@@ -218,6 +218,7 @@ def test_swaps_alone_need_no_model():
         ({"days": -1}, ["days"], "days"),
         ({"days": 1, "market": market()}, ["days"], "remove days"),
         ({"market": market(date="2025-03-11")}, ["market", "valuation_date"], "earlier"),
+        ({"market": market(index="ESTR")}, ["market", "discount_curve", "index"], "one index"),
         ({"model": scaled(14)}, ["model", "factors", 0, "volatility"], "moments"),
         ({"model": MODEL | {"tenor": [1, 2]}}, ["model", "tenor"], "lengthen"),
         (

@@ -24,6 +24,8 @@ _FEWEST_BEYOND = 16
 _DENSITY_RATIO = 1.25
 # One path may hold this share of a sum of squares.
 _LARGEST_SHARE = 0.5
+# At the peak of a profile of options it may hold less, since their regressions see no more paths.
+_LARGEST_SHARE_OF_OPTIONS = 0.1
 
 
 class Profile:
@@ -93,6 +95,13 @@ class Profile:
                 f"{math.ceil(_FEWEST_BEYOND / self._tail - 1e-6)} paths, or a lower quantile.",
                 ("simulation", "paths"),
             )
+        elif paths >= 1000 and self._sampler.plan.pools and self._rests_on_few_paths:
+            yield Notice(
+                "few_paths",
+                "The options pay on only a few paths, so the profile may be off by more than its "
+                "standard errors; use more paths.",
+                ("simulation", "paths"),
+            )
         for first in np.flatnonzero(means[:, columns.RUNAWAY] > self._tail / 4)[:1]:
             yield Notice(
                 "high_rates",
@@ -119,6 +128,12 @@ class Profile:
                 f"may be off by more than its standard errors. {remedy}.",
                 ("model",),
             )
+
+    @property
+    def _rests_on_few_paths(self) -> bool:
+        sides = np.s_[:-1, columns.EPE : columns.GAP]
+        share = self._sums.peak_shares[sides].flat[self._means[sides].argmax()]
+        return bool(share > _LARGEST_SHARE_OF_OPTIONS)
 
     def _estimate(self, row: int, column: int) -> Estimate:
         return Estimate(self._means.item(row, column), self._errors.item(row, column))

@@ -65,6 +65,13 @@ def years_until(later: Market, today: Market) -> float:
             f"The request's market {has} {name}, and the two must have the same curves; {remedy}.",
             ("market", *curve_loc(name)),
         )
+    for name, curve in today.curves.items():
+        if len({curve.built_on, other := later.curves[name].built_on} - {None}) > 1:
+            raise InputError(
+                f"It is built on {other}, and the request's on {curve.built_on}; use one index.",
+                ("market", *curve_loc(name), "index"),
+                "contradicts_index",
+            )
     first, second = today.valuation_date, later.valuation_date
     if first == second:
         return 0.0

@@ -69,6 +69,13 @@ def test_a_poor_regression_shows_in_the_gap_and_not_in_epe(monkeypatch):
     assert poor.pfe.value == pytest.approx(good.pfe.value, rel=0.005)
 
 
+@pytest.mark.parametrize(("strike", "doubts"), [(0.06, set()), (0.15, {"few_paths"})])
+def test_an_option_that_pays_on_few_paths_is_doubted(strike, doubts):
+    model, caplet = flat_model(10, core.Brownian()), core.Caplet(expiry=5, strike=strike)
+    report = exposure(model, [caplet], {"paths": 4096}, dates=[1, 3])
+    assert codes(report) - {"wide_gap"} == doubts
+
+
 def test_a_quantile_that_few_paths_pass_is_doubted():
     report = exposure(smiling(), [SWAP], {"paths": 1000}, quantile=0.999)
     assert "at least 16000 paths" in report.warnings[0].message
