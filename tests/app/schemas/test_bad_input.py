@@ -113,7 +113,7 @@ PLAIN_CASES = [
     ("simulation.schemes", [], None, "one or more"),
     ("simulation.schemes", ["full", "euler"], "simulation.schemes.1", "taylor2"),
     ("simulation.variance_reduction", 1, None, "true or false"),
-    ("greeks", ["theta"], "greeks.0", "delta, vega"),
+    ("greeks", ["vanna"], "greeks.0", "delta, vega"),
     ("model.measure", "forward", None, "terminal, spot"),
     ("products.0.strike", "+50bp", None, '"atm+50bp"'),
     ("products.0.strike", ["+0.5%"], "products.0.strike.0", '"atm+0.5%"'),
