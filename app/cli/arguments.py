@@ -82,6 +82,9 @@ def _parser() -> argparse.ArgumentParser:
     calibrate = commands.add_parser("calibrate", help="fit a model to quotes", epilog=_SHEETS)
     calibrate.set_defaults(operation="calibrate")
     _add_market(calibrate)
+    calibrate.add_argument(
+        "--alternatives", action="store_true", help="add other models that fit nearly as well"
+    )
     output = _add_output(calibrate, ["residuals"])
     output.add_argument("--details", action="store_true", help="list every quote, and the model")
 
@@ -141,6 +144,7 @@ def _add_risk(command: argparse.ArgumentParser) -> None:
         metavar="MOVES|SHEET",
         help="parallel moves, such as -50bp,50bp, or a sheet with a scenario in each row",
     )
+    add("--alternatives", action="store_true", help="add the fit's other models as scenarios")
     add("--hold", choices=["model", "normal_vols"], help="what stays as the curves move")
 
 

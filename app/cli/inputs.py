@@ -72,7 +72,7 @@ class Refused(Exception):
 class Inputs:
     """The command's inputs become a `request`, and `notes` on how they were read.
 
-    A pricing that is given quotes needs a `fit` first, and then `use_model`.
+    A pricing that is given quotes needs a `fit` first, and then `use_fit`.
     """
 
     def __init__(self, arguments: argparse.Namespace, settings: Settings) -> None:
@@ -100,8 +100,16 @@ class Inputs:
     def body(self) -> bytes:
         return json.dumps(self.request).encode() if self._is_changed else self._json
 
-    def use_model(self, model: Any) -> None:
-        self._put(("model",), model, "the fitted model")
+    def use_fit(self, fit: dict[str, Any], name: str = "the fitted model") -> None:
+        """Take its model, and its alternatives as scenarios if those were asked for."""
+        self._put(("model",), fit["model"], name)
+        if self._given.get("alternatives"):
+            match fit.get("alternatives"), self._at(("scenarios",)) or []:
+                case [dict(), *_] as others, list(given) if all(type(o) is dict for o in others):
+                    added = ({"id": own.get("name"), "model": own.get("model")} for own in others)
+                    self._put(("scenarios",), [*given, *added])
+                case _:
+                    raise InputError("It has no alternatives; calibrate with --alternatives.")
 
     def describe(self, loc: Sequence[str | int] | None, message: str) -> str:
         """Prefix a message with the file and line that it is about, or else with the field."""
@@ -134,6 +142,12 @@ class Inputs:
             )
         if given.get("model") and given["quotes"]:
             raise UsageError("--quotes would fit a model, and --model names one; give either.")
+        if (
+            given.get("alternatives")
+            and given["command"] == "price"
+            and not (given["model"] or given["quotes"])
+        ):
+            raise UsageError("--alternatives are those of a fit; add --model or --quotes.")
         if self._source is None:
             needed = ["index", "curve", "quotes" if given["command"] == "calibrate" else "trades"]
             needed += ["discount_index"] * bool(given["forward_curve"])
@@ -152,11 +166,12 @@ class Inputs:
                 self._put((*curve, "extrapolate"), True)
         if source := self._given.get("model"):
             with self._within_file(source):
-                self._put(("model",), self._model(source), f"the model of {name_of(source)}")
+                self.use_fit(self._saved_fit(source), f"the model of {name_of(source)}")
         if self._problems:
             raise Refused(*self._problems)
         if self._given["quotes"] and self._given["command"] != "calibrate":
             self.fit = {"quotes": self.request.pop("quotes")}
+            self.fit |= {"alternatives": True} if self._given.get("alternatives") else {}
             shared = ("market", "model", "simulation")
             self.fit |= {name: self.request[name] for name in shared if name in self.request}
         elif self._source is None:
@@ -169,6 +184,8 @@ class Inputs:
         for name, path in _FIELDS.items():
             if given.get(name):
                 self._put(path, given[name], _flag(name))
+        if given["command"] == "calibrate" and given["alternatives"]:
+            self._put(("alternatives",), True, "--alternatives")
         if given["command"] == "exposure":
             self._add_credit()
         if given["index"]:
@@ -265,7 +282,7 @@ class Inputs:
         if place:
             self._places[path] = place
 
-    def _model(self, source: str) -> Any:
+    def _saved_fit(self, source: str) -> dict[str, Any]:
         """Read the model from a calibration's reply, from any request, or from its own file."""
         saved = self._object(read_source(source), source)
         model = saved.get("model", saved)
@@ -275,7 +292,7 @@ class Inputs:
             )
         if saved.get("converged") is False:
             self.notes.append(f"{name_of(source)}: This fit did not converge; check its residuals.")
-        return model
+        return saved | {"model": model}
 
     def _object(self, data: bytes, source: str) -> dict[str, Any]:
         with self._within_file(source):

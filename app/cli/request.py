@@ -79,7 +79,7 @@ class _Run:
         assert isinstance(fit, CalibrationReply)
         self.tell("note" if fit.converged else "warning", f"The fit: {verdict(fit)}")
         self.tell("warning", *(inputs.describe(own.loc, own.message) for own in fit.warnings))
-        inputs.use_model(json.loads(body)["model"])
+        inputs.use_fit(json.loads(body))
         return fit
 
     def _answer(self, operation: Operation, request: bytes, inputs: Inputs) -> tuple[bytes, Any]:

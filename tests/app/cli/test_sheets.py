@@ -174,3 +174,15 @@ def test_swaps_alone_need_no_model(run):
     status, out, _ = run("price", "swap", "--greeks", "delta", stdin=request)
     assert status == 0
     assert "Valued on the curves" in out
+
+
+def test_a_fit_s_alternatives_become_scenarios(run):
+    other = changed(BASE["model"], "factors.0.volatility.values", 0.16)
+    fit = {"model": BASE["model"], "alternatives": [{"name": "high", "model": other}]}
+    Path("fit.json").write_text(json.dumps(fit))
+    flags = "price", "book", "base.json", "--trades", "trades.csv", "--alternatives", "--json"
+    total = json.loads(run(*flags, "--model", "fit.json", "--scenarios", "5bp")[1])["total"]
+    asked = {"products": PRODUCTS, "scenarios": [{"id": "high", "model": other}]}
+    assert total["scenarios"][1:] == answer("book", BASE | asked)["total"]["scenarios"]
+    assert "calibrate with --alternatives" in run(*flags, "--model", "base.json")[2]
+    assert run(*flags)[0] == 2

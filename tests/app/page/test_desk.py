@@ -220,7 +220,7 @@ def test_a_trade_s_errors_stand_beside_their_fields_even_on_a_phone(desk):
     press(page, "Price", "Not done.")
     expect(term(page, "Strike, %")).to_be_focused()
     expect(term(page, "Notional")).to_have_accessible_description(re.compile("not an amount"))
-    expect(term(page, "Strike, %")).to_have_accessible_description(re.compile('^"four".*one.$'))
+    expect(term(page, "Strike, %")).to_have_accessible_description(re.compile('^"four".*3.5%.$'))
     assert calls(page) == []
 
     # This one only the pricing can find.
