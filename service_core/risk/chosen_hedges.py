@@ -70,11 +70,15 @@ def _grid(model: LiborModel, trades: Sequence[Trade]) -> Iterator[ChosenHedge]:
     if not spans or len(points) < 2:
         return
     times, (firsts, ends) = np.array([point.time for point in points]), np.array(spans).T
-    starts = _nearest(times[:-1], _EXPIRIES.clip(firsts.min(), firsts.max()))
+    # A swaption's own start is worth an odd expiry, but a cap's last rate is not.
+    own = [swap.start.time for swap in swaps if not swap.pays_on_rate]
+    latest = max([firsts.min(), *own, *_EXPIRIES[firsts.max() >= _EXPIRIES]])
+    starts = _nearest(times[:-1], _EXPIRIES.clip(firsts.min(), latest))
     starts = np.unique(starts)[spread_out(len(set(starts)), _MOST_EXPIRIES)]
     lengths = np.unique(_LENGTHS.clip(*np.quantile(ends - firsts, [0, 1])))
     lengths = lengths[spread_out(len(lengths), _MOST_LENGTHS)]
-    for start, following in zip(starts.tolist(), [*times[starts[1:]], 0.0], strict=True):
+    last_end = min(ends[firsts >= firsts.max()].min(), firsts.max() + 1)
+    for start, following in zip(starts.tolist(), [*times[starts[1:]], last_end], strict=True):
         wanted = (times[start] + lengths).clip(following, ends.max())
         for stop in np.unique(_nearest(times, wanted).clip(start + 1)).tolist():
             first, last = (points[n].date or points[n].time for n in (start, stop))
@@ -83,8 +87,8 @@ def _grid(model: LiborModel, trades: Sequence[Trade]) -> Iterator[ChosenHedge]:
 
 
 def _dates(tenor: Tenor, swaps: Sequence[Swap]) -> list[Point]:
-    """On an index, the soonest swaption's own start comes before the tenor's live dates."""
-    live = tenor.points[int(np.searchsorted(tenor.fixing_times, _SOONEST)) :]
+    """List the tenor's dates from two weeks on. On an index, a sooner swaption adds its start."""
+    live = tenor.points[int(np.searchsorted(tenor.fixing_times, _EXPIRIES[0] / 2)) :]
     starts = (swap.start for swap in swaps if not swap.pays_on_rate)
     soonest = min(starts, key=lambda point: point.time, default=live[0])
     is_sooner = tenor.index and 2 * _SOONEST < soonest.time < live[0].time - _EXPIRIES[0]
