@@ -80,6 +80,13 @@ def test_a_saved_request_still_gives_its_price(saved):
     assert abs(now["value"] - then["value"]) < 4 * np.hypot(now["std_error"], then["std_error"])
 
 
+@stored("exposure-*.json")
+def test_a_saved_netting_set_still_gives_its_cva(saved):
+    now, then = answer("exposure", saved["request"])["cva"], saved["cva"]
+    assert now["std_error"] < 2 * then["std_error"]
+    assert abs(now["value"] - then["value"]) < 4 * np.hypot(now["std_error"], then["std_error"])
+
+
 def public_signatures():
     """Each public callable's parameters; a keyword-only one is marked *, an optional one =."""
     named = {f"{m.__name__}.{n}": getattr(m, n) for m in (service_core, client) for n in m.__all__}
