@@ -19,6 +19,11 @@ _LLVM_OPTIONS = {
     "force-vector-interleave": (2 if llvm.get_host_cpu_features().get("avx512f") else 4, 0),
     "enable-epilogue-vectorization": (0, 1),
 }
+# An older llvmlite lacks them, and numba then runs its own.
+_HAS_OUR_PASSES = all(
+    hasattr(llvm.create_new_module_pass_manager(), name)
+    for name in ("add_global_dead_code_eliminate_pass", "add_refprune_pass")
+)
 
 # Only fused multiply-adds: reordering would undo the rounding tricks, and NaN must stay visible.
 _OPTIONS: dict[str, Any] = {
@@ -100,10 +105,11 @@ class _Interleaving(Compiler):
     _depth = 0
 
     def compile_extra(self, func: Any) -> Any:
-        state = cast(Any, self).state
-        kind: Any = _InnerLibrary if state.flags.no_cpython_wrapper else _Library
-        state.library = kind(state.targetctx.codegen(), func.__qualname__)
-        state.library.enable_object_caching()
+        if _HAS_OUR_PASSES:
+            state = cast(Any, self).state
+            kind: Any = _InnerLibrary if state.flags.no_cpython_wrapper else _Library
+            state.library = kind(state.targetctx.codegen(), func.__qualname__)
+            state.library.enable_object_caching()
         self._nest(1)
         try:
             return cast(Any, super()).compile_extra(func)
