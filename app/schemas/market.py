@@ -4,35 +4,22 @@ import datetime
 from typing import Annotated, Any
 
 from pydantic import TypeAdapter, WrapValidator
-from pydantic_core import PydanticCustomError
 
 import service_core as core
-from app.errors import problem
-from app.schemas.base import Schema, problems_at
+from app.schemas.base import Schema
 from app.schemas.curves import Curve
 from app.schemas.dates import Date, read_date
+from app.schemas.keyed_rates import read_keyed_rates
 from app.schemas.numbers import Rate
 from service_core.errors import within
 from service_core.market.curves.fixings import read_fixings
 from service_core.market.curves.market import proper_indices
 
-_RATES_BY_KEY = TypeAdapter(dict[str, Rate])
-
-
 _History = dict[Date, Rate]
 
 
 def _read_history(value: Any, _: object) -> dict[datetime.date, float]:
-    fixings: dict[datetime.date, float] = {}
-    for key, rate in _RATES_BY_KEY.validate_python(value).items():
-        try:
-            date = read_date(key)
-        except PydanticCustomError as error:
-            raise problems_at({key: error}) from None
-        if date in fixings:
-            raise problems_at({key: problem("repeated_key", f"{date} is given twice; keep one.")})
-        fixings[date] = rate
-    return fixings
+    return read_keyed_rates(value, read_date)
 
 
 _HISTORIES = TypeAdapter(dict[str, Annotated[_History, WrapValidator(_read_history)]])

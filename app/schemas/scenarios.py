@@ -2,32 +2,18 @@
 
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, TypeAdapter
-from pydantic_core import PydanticCustomError
+from pydantic import PlainValidator
 
-from app.errors import problem
-from app.schemas.base import Schema, problems_at
+from app.schemas.base import Schema
 from app.schemas.dates import read_when
+from app.schemas.keyed_rates import read_keyed_rates
 from app.schemas.market import Market
 from app.schemas.model import StatedModel
 from app.schemas.numbers import Label, Rate, Whole, read_rate
 
-_MOVES = TypeAdapter(dict[str, Rate])
-
 
 def _read_moves(value: Any) -> float | dict[Any, float]:
-    if not isinstance(value, dict):
-        return read_rate(value)
-    moves: dict[Any, float] = {}
-    for key, size in _MOVES.validate_python(value).items():
-        try:
-            maturity = read_when(key)
-        except PydanticCustomError as error:
-            raise problems_at({key: error}) from None
-        if maturity in moves:
-            raise problems_at({key: problem("repeated_key", f"{key} is given twice; keep one.")})
-        moves[maturity] = size
-    return moves
+    return read_keyed_rates(value, read_when) if isinstance(value, dict) else read_rate(value)
 
 
 class Scenario(Schema):
