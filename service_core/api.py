@@ -14,7 +14,6 @@ from service_core.execution import (
     ignore_progress,
     part_of,
 )
-from service_core.market.curves.bootstrap import curve_notices, extrapolation_notices
 from service_core.market.curves.market import Market
 from service_core.market.tenor import Tenor
 from service_core.model.grid import Hold
@@ -28,10 +27,9 @@ from service_core.pricing.planning.estimate import exact_stage
 from service_core.pricing.pricer import Pricer
 from service_core.pricing.reporting.cash_flows import count_flows
 from service_core.pricing.reporting.exact import exact_report, joined, placed
+from service_core.pricing.reporting.market_review import market_notices
 from service_core.pricing.reporting.results import ChosenHedge, Report
 from service_core.products.book import Book, resolved
-from service_core.products.instruments.fixings import fixing_notices
-from service_core.products.instruments.indices import index_notices
 from service_core.products.instruments.plain_swap import curves_alone
 from service_core.products.instruments.product import Product
 from service_core.risk.chosen_hedges import as_product, chosen_hedges
@@ -176,7 +174,8 @@ class Pricing:
             report = with_curve_hedges(report, self._today.market)
         listener = part_of(on_progress, "scenarios", last, 1)
         report = self._scenarios.run(report, priced, self._each, executor, listener)
-        warnings = [*self._market_notices(), *report.warnings, *self._notices]
+        of_market = market_notices(self._today, self._products, self._hedges)
+        warnings = [*of_market, *report.warnings, *self._notices]
         run = replace(report.run, seconds=time.perf_counter() - started)
         return replace(report, run=run, warnings=warnings, hedges=self._chosen)
 
@@ -192,14 +191,6 @@ class Pricing:
         vega = no_vega(today, len(self.model.factors) if self.model else 0, self._hedges)
         sizes = [product.size for product in products]
         return with_exact_greeks(report, book, sizes, today, self._kinds, vega, self._each)
-
-    def _market_notices(self) -> Iterator[Notice]:
-        today = self._today
-        yield from curve_notices(today.market, today.tenor.index)
-        yield from index_notices(self._products, today)
-        yield from index_notices(self._hedges, today, "hedges")
-        yield from fixing_notices(self._products, today)
-        yield from extrapolation_notices(today.market, today.read_to)
 
 
 @contextmanager

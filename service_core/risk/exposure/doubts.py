@@ -8,12 +8,10 @@ import numpy as np
 
 from service_core.errors import InputError, Notice
 from service_core.execution import checkpoint
-from service_core.market.curves.bootstrap import curve_notices, extrapolation_notices
 from service_core.market.term_structure import TermStructure
 from service_core.pricing.reporting import coverage, plausibility
 from service_core.pricing.reporting.clock_review import clock_notices
-from service_core.products.instruments.fixings import fixing_notices
-from service_core.products.instruments.indices import index_notices
+from service_core.pricing.reporting.market_review import market_notices
 from service_core.products.instruments.product import Product
 from service_core.products.payoffs.coupons import coupons_of
 from service_core.products.trade import Trade
@@ -26,10 +24,7 @@ def input_notices(
 ) -> Iterator[Notice]:
     model = task.settings.model
     today = model.term_structure
-    yield from curve_notices(today.market, today.tenor.index)
-    yield from index_notices(products, today)
-    yield from fixing_notices(products, today)
-    yield from extrapolation_notices(today.market, today.read_to)
+    yield from market_notices(today, products)
     yield from plausibility.model_notices(model)
     yield from coverage.age_notices(model)
     yield from clock_notices(task_for(task.settings, task.positions))
