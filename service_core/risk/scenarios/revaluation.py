@@ -94,9 +94,7 @@ class Revaluer(SentBare):
             model=order.model or self.task.model,
         )
         if order.is_anchored:
-            plan = self._anchor(order.grid.lead_in[0]).plan_for(
-                task, order.is_moved or bool(order.outputs)
-            )
+            plan = self._anchor(order.grid.lead_in[0]).plan_for(task, order.is_moved)
         else:
             plan = plan_of(Design(task))
         prices = self._with_rules(plan, order).prices
